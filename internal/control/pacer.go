@@ -1,0 +1,130 @@
+package control
+
+import (
+	"math"
+	"time"
+)
+
+const (
+	// timerSlack is how late a sender's timer may fire without losing it any
+	// of its share, in seconds.
+	timerSlack = 0.02
+	// costGain and gapGain average over the last 8 and 16 messages.
+	costGain, gapGain = 1.0 / 8, 1.0 / 16
+)
+
+// PacerParams configures a Pacer. Every field must be positive.
+type PacerParams struct {
+	// Silence is the longest that the pacer ever holds a sender back.
+	Silence time.Duration
+	// Expiry is how long feedback is trusted to exceed BlindRate.
+	Expiry time.Duration
+	// BlindRate is the most messages a second to send without current feedback.
+	BlindRate float64
+}
+
+// Pacer is a sender's side of the Share law: a token bucket that fills at the
+// share. A new share applies from the last send on, so the next message leaves
+// exactly one turn after it, and arrives at the place that the server booked.
+type Pacer struct {
+	params PacerParams
+
+	share float64 // cost a second; zero before any feedback
+	// credit is the cost in hand just after the last send. The next message
+	// may go once it is back at zero.
+	credit float64
+	cost   runningMean // of a message, as the server charged it
+	gap    runningMean // seconds between sends
+
+	sentAt, heardAt time.Duration
+	pause           time.Duration // from heardAt
+	sent, answered  uint64        // the number of the latest message of each kind
+}
+
+// Turn is a Pacer's leave to send one message.
+type Turn struct {
+	Ping
+	// Number identifies the message to Hear.
+	Number uint64
+	// Cost is what the message was assumed to cost; see Settle.
+	Cost float64
+}
+
+// NewPacer returns a pacer that has a full burst and no feedback.
+func NewPacer(now time.Duration, params PacerParams) Pacer {
+	return Pacer{params: params, credit: Burst - 1, sentAt: now, heardAt: now}
+}
+
+// Share returns the rate in force, in cost a second.
+func (p *Pacer) Share(now time.Duration) float64 {
+	blind := p.params.BlindRate * p.cost.or(1)
+	if !(p.share > 0) || p.share > blind && p.expired(now) {
+		return blind
+	}
+	return p.share
+}
+
+// Rate returns the rate in force, in messages a second.
+func (p *Pacer) Rate(now time.Duration) float64 {
+	return max(p.Share(now)/p.cost.or(1), 1/inSeconds(p.params.Silence))
+}
+
+// Informed reports whether the pacer has current feedback.
+func (p *Pacer) Informed(now time.Duration) bool { return p.share > 0 && !p.expired(now) }
+
+func (p *Pacer) expired(now time.Duration) bool { return now-p.heardAt > p.params.Expiry }
+
+// Delay returns how long the next message must wait: zero if it may go now.
+// Feedback changes the answer, and so may the expiry of feedback.
+func (p *Pacer) Delay(now time.Duration) time.Duration {
+	p.sentAt, p.heardAt = min(p.sentAt, now), min(p.heardAt, now) // if the clock went back
+	rested := now - p.sentAt
+	delay := p.pause - (now - p.heardAt)
+	if p.credit < 0 {
+		delay = max(delay, fromSeconds(-p.credit/p.Share(now))-rested)
+	}
+	return max(min(delay, p.params.Silence-rested), 0)
+}
+
+// Send takes a turn. Call it when Delay is zero.
+func (p *Pacer) Send(now time.Duration) Turn {
+	share, cost := p.Share(now), p.cost.or(1)
+	rested := inSeconds(now - p.sentAt)
+	if p.sent == 0 || rested > inSeconds(p.params.Expiry) {
+		p.gap = runningMean{}
+	} else {
+		p.gap.add(max(rested, 1e-9), gapGain)
+	}
+	// A debt that outlasted the silence limit is forgiven.
+	p.credit = within(p.credit+share*rested, 0, max((Burst-1)*cost, share*timerSlack)) - cost
+
+	turn := Turn{Number: p.sent + 1, Cost: cost}
+	turn.Stale = p.answered != p.sent
+	turn.Backlogged = p.credit < 0
+	turn.Rate = cost / p.gap.or(math.Inf(1))
+	if turn.Backlogged && share == p.share {
+		turn.Rate = share
+	}
+	p.sent, p.sentAt = turn.Number, now
+	return turn
+}
+
+// Hear applies the answer to the message with the given number. An answer that
+// a later one has overtaken is ignored.
+func (p *Pacer) Hear(now time.Duration, number uint64, f Feedback) {
+	if number < p.answered && p.answered <= p.sent {
+		return
+	}
+	p.answered, p.heardAt = number, now
+	p.share, p.pause = f.Share, f.Pause
+	if f.Refused {
+		p.credit = min(p.credit, -p.cost.or(1))
+	}
+}
+
+// Settle corrects the cost of n messages from what their turns assumed, in
+// total, to what the server charged.
+func (p *Pacer) Settle(n int, assumed, charged float64) {
+	p.credit += assumed - charged
+	p.cost.add(LimitCost(charged/float64(n)), costGain)
+}
