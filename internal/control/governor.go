@@ -34,6 +34,8 @@ type Request struct {
 	Stock bool
 	// Trusted means that the sender is not to be policed.
 	Trusted bool
+	// Busy means that the handlers can take no more, whatever the gate says.
+	Busy bool
 }
 
 // Verdict answers a Request.
@@ -89,7 +91,7 @@ func (g *Governor) Admit(now time.Duration, r *Request) (v Verdict) {
 	if over := owed - toleratedMessages*size - toleratedTime*g.share; over > 0 {
 		g.share = g.law.Rate(now)
 		v.Share = g.shareOf(r.Weight)
-		if _, ok := g.gate.admit(r.Cost, spareLane); !ok {
+		if _, ok := g.enter(r, spareLane); !ok {
 			v.Outcome, v.Wait = Policed, fromSeconds(min(over/g.share, inSeconds(g.law.params.MaxTurn)))
 		}
 		return v
@@ -101,7 +103,7 @@ func (g *Governor) Admit(now time.Duration, r *Request) (v Verdict) {
 		lane = backloggedLane
 	}
 	var ok bool
-	v.Wait, ok = g.gate.admit(r.Cost, lane)
+	v.Wait, ok = g.enter(r, lane)
 	n := 1.0
 	if !ok {
 		v.Outcome, arrival.Shed = Refused, true
@@ -119,6 +121,13 @@ func (g *Governor) Admit(now time.Duration, r *Request) (v Verdict) {
 	g.share = g.law.Rate(now)
 	v.Share = g.shareOf(r.Weight)
 	return v
+}
+
+func (g *Governor) enter(r *Request, l lane) (wait time.Duration, ok bool) {
+	if r.Busy {
+		return fromSeconds(r.Cost * g.gate.perCost), false
+	}
+	return g.gate.admit(r.Cost, l)
 }
 
 // Surcharge adds cost to the admitted message r.
