@@ -1,0 +1,45 @@
+package congestion
+
+import (
+	"context"
+
+	"github.com/libp2p/go-libp2p/core/network"
+
+	"github.com/sluice-p2p/sluice/internal/control"
+)
+
+// Mark ends a message on a stream of a [Marked] protocol, and does nothing on
+// any other. The sender calls it after writing a message, which then waits for
+// its turn and leaves. The handler calls it after reading one and before acting
+// on it; that is where a peer that marks nothing is held to its share. Mark
+// honours the write deadline at the sender, and the read deadline at the handler.
+func Mark(s network.Stream) error {
+	if s, ok := s.(interface{ mark() error }); ok {
+		return s.mark()
+	}
+	return nil
+}
+
+// Charge tells the server what the latest message on a handler's stream really
+// cost. Any excess over what it was admitted for is taken from the capacity and
+// from its sender's share; nothing is refunded. Call it before writing the
+// reply, so that the sender hears of it. It does nothing on other streams.
+func Charge(s network.Stream, cost float64) {
+	if s, ok := s.(*inbound); ok {
+		s.charge(control.LimitCost(cost))
+	}
+}
+
+type declaredCostKey struct{}
+
+// DeclareCost returns a context with which a [Client] tells the server the cost
+// of a [PerStream] message in advance, so that the server makes room for it. The
+// server needs a [ProtocolConfig.MaxDeclaredCost] to listen.
+func DeclareCost(ctx context.Context, cost float64) context.Context {
+	return context.WithValue(ctx, declaredCostKey{}, control.LimitCost(cost))
+}
+
+func declaredCost(ctx context.Context) float64 {
+	cost, _ := ctx.Value(declaredCostKey{}).(float64)
+	return cost
+}

@@ -1,0 +1,229 @@
+package congestion
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/sluice-p2p/sluice/internal/wire"
+)
+
+// maxUnanswered limits the messages in flight on one stream.
+const maxUnanswered = 1 << 16
+
+var errPartialMessage = errors.New("congestion: stream closed within a message")
+
+// sending is the state of what goes to the server.
+type sending struct {
+	frames  []byte // the first frame, until it has left
+	partial []byte // the start of a message
+	scratch [32]byte
+}
+
+func (s *outbound) Write(p []byte) (n int, err error) {
+	if err := s.write.acquire(); err != nil {
+		return 0, err
+	}
+	switch s.config.Framing {
+	case Delimited:
+		n, err = s.writeDelimited(p)
+	case Marked:
+		n, err = s.writeMarked(p)
+	default:
+		n, err = s.writeSingle(p)
+	}
+	s.releaseWrite()
+
+	// A server that refuses stops reading, which may be what we hear of first.
+	if err != nil && s.single() && !isTimeout(err) {
+		if decision := s.awaitDecision(); errors.Is(decision, ErrOverloaded) {
+			err = decision
+		}
+	}
+	return n, err
+}
+
+func (s *outbound) releaseWrite() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.opened = s.opened || len(s.frames) == 0
+	s.write.releaseLocked()
+}
+
+func (s *outbound) writeSingle(p []byte) (int, error) {
+	sent, n, err := s.writeBehind(s.frames, p)
+	s.frames = s.frames[sent:]
+	return n, err
+}
+
+// flushOpeningLocked sends the ping of a stream that the application has not
+// written to. If the write half is in use, the ping is on its way.
+func (s *outbound) flushOpeningLocked() {
+	if !s.opened && s.write.borrowLocked() {
+		s.mu.Unlock()
+		_, _ = s.writeSingle(nil) // reading the answer will fail too
+		s.mu.Lock()
+		s.opened = true
+		s.write.releaseLocked()
+	}
+}
+
+// writeDelimited sends each message that p completes, and keeps the rest.
+func (s *outbound) writeDelimited(p []byte) (n int, err error) {
+	for n < len(p) {
+		rest, kept := p[n:], len(s.partial)
+		start := rest
+		if kept > 0 {
+			start = append(s.partial, rest[:min(len(rest), binary.MaxVarintLen64)]...)
+		}
+		size, err := wire.DelimitedSize(start, s.config.maxSize())
+		if err != nil {
+			return n, fmt.Errorf("congestion: not sent: %w", err)
+		}
+		if size == 0 || size > kept+len(rest) {
+			s.partial = append(s.partial, rest...)
+			return len(p), nil
+		}
+		message := rest[:size-kept]
+		if kept > 0 {
+			message = append(s.partial, message...)
+		}
+		if err := s.send(message); err != nil {
+			return n, err
+		}
+		n += size - kept
+	}
+	return n, nil
+}
+
+func (s *outbound) writeMarked(p []byte) (int, error) {
+	if size := len(s.partial) + len(p); size > s.config.maxSize() {
+		return 0, fmt.Errorf("congestion: not sent: message of %d bytes exceeds the limit of %d", size, s.config.maxSize())
+	}
+	s.partial = append(s.partial, p...)
+	return len(p), nil
+}
+
+func (s *outbound) mark() error {
+	if s.config.Framing != Marked {
+		return nil
+	}
+	if err := s.write.acquire(); err != nil {
+		return err
+	}
+	defer s.releaseWrite()
+	if len(s.partial) == 0 {
+		return nil
+	}
+	return s.send(s.partial)
+}
+
+// send sends one message in its turn, and again if the server hands it back.
+func (s *outbound) send(message []byte) error {
+	to := s.to
+	to.priority = s.config.PriorityIf != nil && s.config.PriorityIf(message)
+	for again := true; again; {
+		g, err := s.takeTurn(to)
+		if err != nil {
+			return err
+		}
+		if again, err = s.transmit(g, message); err != nil {
+			// Whether the message arrived is unknown, so none may follow it.
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			s.write.failLocked(err)
+			return s.write.err
+		}
+	}
+	if s.partial = s.partial[:0]; cap(s.partial) > maxKeptBuffer {
+		s.partial = nil
+	}
+	return nil
+}
+
+func (s *outbound) takeTurn(to destination) (g grant, err error) {
+	s.mu.Lock()
+	if s.held || s.unansweredLocked() >= maxUnanswered {
+		err = s.awaitAnswersLocked()
+	}
+	deadline := s.write.deadline
+	s.mu.Unlock()
+	if err == nil && !deadline.IsZero() && time.Until(deadline) <= 0 {
+		err = s.write.wait(0, nil, nil) // fails, before a turn is spent
+	}
+
+	for g.lane == nil && err == nil {
+		var full *OverloadedError
+		switch g, err = s.client.edges.take(to, &s.write); {
+		case err == nil && g.lane == nil: // this stream shows otherwise
+			s.client.edges.setPlain(to, false)
+		case err != nil && errors.As(err, &full): // a stream has no use for a refusal
+			err = s.write.wait(full.RetryAfter, nil, s.client.edges.closed)
+		}
+	}
+	g.ping.Priority = to.priority
+	return g, err
+}
+
+// transmit writes a message. If the client is unsure of its share it waits for
+// the answer, so that the server can hand the message back instead of holding it.
+func (s *outbound) transmit(g grant, message []byte) (refused bool, err error) {
+	g.ping.Refusable = s.config.Confirm || !g.confident
+	s.mu.Lock()
+	s.refusal = nil
+	s.expectLocked(g)
+	s.mu.Unlock()
+
+	frame := wire.Append(s.scratch[:0], &wire.Frame{Kind: wire.KindMessage, Length: uint32(len(message)), Ping: g.ping})
+	if _, _, err := s.writeBehind(frame, message); err != nil || !g.ping.Refusable {
+		return false, err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	err = s.awaitAnswersLocked()
+	return s.refusal != nil, err
+}
+
+// awaitAnswersLocked waits until every message so far has been answered.
+func (s *outbound) awaitAnswersLocked() error {
+	s.listenLocked()
+	if err := s.write.awaitLocked(s.settledLocked); s.unansweredLocked() == 0 {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	return unexpected(s.broken)
+}
+
+func (s *outbound) CloseWrite() error {
+	err := s.endWrites()
+	if closeErr := s.Stream.CloseWrite(); closeErr != nil && err == nil {
+		if err = closeErr; s.single() {
+			if decision := s.awaitDecision(); errors.Is(decision, ErrOverloaded) {
+				err = decision
+			}
+		}
+	}
+	return err
+}
+
+// endWrites sends what the stream still owes the server, and ends the
+// application's writes. It interrupts one that is under way.
+func (s *outbound) endWrites() (err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for s.write.user == sluice && s.write.err == nil && err == nil { // the ping is leaving
+		err = s.sleepLocked(s.write.deadline, forever, nil, nil)
+	}
+	s.flushOpeningLocked()
+	if s.write.err == nil && s.write.user == nobody && len(s.partial) > 0 {
+		if err = errPartialMessage; s.config.Framing == Marked {
+			s.mu.Unlock()
+			err = s.mark()
+			s.mu.Lock()
+		}
+	}
+	s.write.failLocked(errWriteClosed)
+	return err
+}

@@ -1,0 +1,127 @@
+package congestion
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"sync"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/protocol"
+
+	"github.com/sluice-p2p/sluice/internal/control"
+)
+
+// Framing says what a message is.
+type Framing int
+
+const (
+	// PerStream makes each stream one message. It is the default.
+	PerStream Framing = iota
+	// Delimited is for streams on which the opener sends messages that each
+	// start with their length as an unsigned varint, as go-msgio writes them.
+	Delimited
+	// Marked is for streams on which both ends call [Mark] after each message.
+	Marked
+)
+
+// ProtocolConfig describes a protocol to a [Server] and to a [Client]. Give both
+// the same one; each reads the fields that concern it. The zero value is a
+// stream per message, at a cost of 1.
+//
+// On a Delimited or Marked stream, the write that completes a message waits for
+// the sender's turn, and the handler's Read waits until the message is admitted.
+// Messages arrive in order, and neither end sees a refusal. What the handler
+// writes back is not governed.
+//
+// The functions are called concurrently. They get a whole message, with its
+// length prefix if it has one, and must not keep it.
+type ProtocolConfig struct {
+	// Framing says what a message is.
+	Framing Framing
+	// MaxMessageSize limits a Delimited or Marked message, in bytes without the
+	// prefix. Zero means 4 MiB.
+	MaxMessageSize int
+
+	// Cost returns what a message counts for against the server's capacity,
+	// which is then in cost a second. Its argument is nil where the server
+	// cannot see a message whole: under PerStream, and for a Marked message of
+	// a plain peer. Results are kept within 1e-6 to 1e12. Nil means 1.
+	Cost func(message []byte) float64
+	// MaxDeclaredCost is the most that a sender may raise a message's cost to
+	// with [DeclareCost]. Zero ignores declarations. See also [Charge].
+	MaxDeclaredCost float64
+
+	// Priority lets the protocol's messages pass while others saturate the
+	// server. Priority messages share up to 80% of its capacity.
+	Priority bool
+	// PriorityIf gives priority to some messages of a Delimited or Marked
+	// protocol. They still keep their order within a stream.
+	PriorityIf func(message []byte) bool
+
+	// Confirm makes every write of a Delimited or Marked message wait until the
+	// server has admitted it, so that no time spent throttled counts against a
+	// timeout for the reply. It limits a stream to a message a round trip.
+	// Without it, a write waits only if the client has had no feedback for five
+	// seconds, or has less than one turn a second.
+	Confirm bool
+	// MaxHold is the longest that the server pauses a Delimited or Marked stream
+	// for a message that it cannot hand back, such as a plain peer's. Past it,
+	// the stream is reset with [network.StreamRateLimited]. Zero means no limit.
+	MaxHold time.Duration
+}
+
+// Validate reports the fields that are out of range or contradict Framing.
+func (c ProtocolConfig) Validate() error {
+	err := errors.Join(
+		inRange("Framing", int(c.Framing), int(PerStream), int(Marked)),
+		inRange("MaxMessageSize", c.MaxMessageSize, 0, 1<<30),
+		inRange("MaxDeclaredCost", c.MaxDeclaredCost, 0, control.MaxCost),
+		inRange("MaxHold", c.MaxHold, 0, math.MaxInt64),
+	)
+	if c.Framing == PerStream && (c.MaxMessageSize != 0 || c.PriorityIf != nil || c.Confirm || c.MaxHold != 0) {
+		err = errors.Join(err, errors.New(
+			"congestion: MaxMessageSize, PriorityIf, Confirm and MaxHold need a Framing of Delimited or Marked"))
+	}
+	return err
+}
+
+func (c *ProtocolConfig) maxSize() int { return cmp.Or(c.MaxMessageSize, network.MessageSizeMax) }
+
+// bufferSize is what a stream reads ahead. Most streams per message are short
+// and many, and need room for little but their one frame.
+func (c *ProtocolConfig) bufferSize() int {
+	if c.Framing == PerStream {
+		return 256
+	}
+	return 2048
+}
+
+// protocols holds the configs that the application has given.
+type protocols struct {
+	mu      sync.RWMutex
+	configs map[protocol.ID]*ProtocolConfig
+}
+
+var defaultProtocol ProtocolConfig
+
+func (p *protocols) set(id protocol.ID, config ProtocolConfig) error {
+	if err := config.Validate(); err != nil {
+		return fmt.Errorf("protocol %s: %w", id, err)
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.configs == nil {
+		p.configs = make(map[protocol.ID]*ProtocolConfig)
+	}
+	p.configs[id] = &config
+	return nil
+}
+
+func (p *protocols) get(id protocol.ID) *ProtocolConfig {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	return cmp.Or(p.configs[id], &defaultProtocol)
+}
