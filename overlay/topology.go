@@ -1,0 +1,42 @@
+package overlay
+
+import "github.com/libp2p/go-libp2p/core/peer"
+
+// Topology decides where messages go. Its methods are called concurrently and
+// with the node locked: they must return at once, and must not call the Node.
+type Topology interface {
+	// Route returns the next step of a message. It is asked again if the
+	// message cannot take that step. An error drops the message or, at its
+	// source, refuses it.
+	Route(Transit) (Route, error)
+	// Weight returns the claim of a neighbour's messages on this node's
+	// capacity and on its outgoing links, relative to the others'. Asked about
+	// the node itself, it returns that of the messages that start here.
+	// Weights are held between 0.001 and 1,000,000.
+	Weight(peer.ID) float64
+	// Unreachable reports that the link to a peer failed, or that the peer is
+	// leaving. The node tries it again for as long as Route names it.
+	Unreachable(peer.ID)
+}
+
+// Transit is what a topology sees of a message.
+type Transit struct {
+	Key Key
+	// From is the neighbour that it came from, or this node if it starts here.
+	From peer.ID
+	// State is what that neighbour's Route attached. It is empty at the source.
+	State []byte
+}
+
+// Route is the next step of a message. The zero Route means that there is no
+// way on for now: the message waits, and holds up those behind it.
+type Route struct {
+	// Next is the peer to forward to, or this node to deliver the message here.
+	// It needs addresses only if the host does not know them.
+	Next peer.AddrInfo
+	// Copies are further peers that each get the message, as in a broadcast. A
+	// copy is never merged, answered or sent another way.
+	Copies []peer.AddrInfo
+	// State travels to the next node's Route. It is at most 255 bytes.
+	State []byte
+}
