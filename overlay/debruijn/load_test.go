@@ -1,0 +1,134 @@
+package debruijn_test
+
+import (
+	"math"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/sluice-p2p/sluice/internal/scale"
+	"github.com/sluice-p2p/sluice/internal/stats"
+	"github.com/sluice-p2p/sluice/overlay"
+	"github.com/sluice-p2p/sluice/overlay/internal/overlaytest"
+)
+
+var (
+	loadSize = scale.Pick(24, 200)
+	// Each load runs for warmUp, and is then measured for a window.
+	warmUp, window = scale.Pick(6*time.Second, 20*time.Second), scale.Pick(4*time.Second, 10*time.Second)
+	// nominal is the load that would use all capacity, if it spread evenly
+	// over paths of log₂ N hops.
+	nominal = float64(loadSize) * capacity / math.Log2(float64(loadSize))
+)
+
+// measure offers a load, and returns what was delivered once it had warmed up.
+// It leaves out messages whose source owns their key, which cost nothing.
+func (c *cluster) measure(perSecond float64, try func() error) []overlaytest.Entry {
+	overlaytest.Offer(c.t, perSecond, warmUp, try)
+	start := time.Now()
+	overlaytest.Offer(c.t, perSecond, window, try)
+	return slices.DeleteFunc(c.ledger.DeliveredSince(start), func(e overlaytest.Entry) bool { return e.Hops == 0 })
+}
+
+// sweep raises the load in steps to ten times the nominal one, and returns the
+// goodput there as a fraction of the peak.
+func (c *cluster) sweep() (kept float64) {
+	var goodput, peak float64
+	for _, multiple := range scale.Pick([]float64{0.5, 1, 10}, []float64{0.25, 0.5, 1, 2, 10}) {
+		delivered := c.measure(multiple*nominal, c.trySendAnywhere)
+		goodput = float64(len(delivered)) / window.Seconds()
+		peak = max(peak, goodput)
+
+		shares, hops, delays, queued := make([]int, len(c.members)), 0, []time.Duration{}, 0
+		for _, e := range delivered {
+			shares[e.Source]++
+			hops += e.Hops
+			delays = append(delays, e.Delivered.Sub(e.Accepted))
+		}
+		for _, m := range c.members {
+			queued = max(queued, m.Stats().Queued)
+		}
+		c.t.Logf("%d nodes, %5.2f× load (%.0f/s): goodput %.0f/s, %.1f hops, Jain %.2f, delay p50 %v p99 %v, longest queue %d",
+			len(c.members), multiple, multiple*nominal, goodput, float64(hops)/float64(len(delivered)), stats.Jain(shares),
+			stats.Quantile(delays, 0.5).Round(time.Millisecond), stats.Quantile(delays, 0.99).Round(time.Millisecond), queued)
+	}
+	return goodput / peak
+}
+
+func (c *cluster) totals() (accepted, lost uint64) {
+	for _, m := range c.members {
+		s := m.Stats()
+		accepted, lost = accepted+s.Accepted, lost+s.Lost
+	}
+	return accepted, lost
+}
+
+func TestOverloadKeepsGoodputAndLosesNothing(t *testing.T) {
+	scale.Heavy(t)
+	synctest.Test(t, func(t *testing.T) {
+		c := newCluster(t, loadSize, nil)
+		kept := c.sweep()
+		assert.GreaterOrEqual(t, kept, 0.85)
+		assert.True(t, c.ringIsWhole(), "upkeep survives overload")
+
+		// The graph has cycles and was saturated, so a deadlock would show here.
+		stopped := time.Now()
+		delivered := c.ledger.RequireExactlyOnce(t, 5*time.Minute)
+		for _, e := range delivered {
+			assert.Equal(t, c.owner(e.Key), e.Receiver)
+		}
+		accepted, lost := c.totals()
+		assert.Len(t, delivered, int(accepted))
+		assert.Zero(t, lost)
+		t.Logf("kept %.0f%% of the peak; all %d accepted were delivered once, the last after %v", 100*kept, accepted, time.Since(stopped))
+	})
+}
+
+func TestOverloadWithoutControlLosesMostMessages(t *testing.T) {
+	scale.Heavy(t)
+	synctest.Test(t, func(t *testing.T) {
+		c := newCluster(t, loadSize, func(config *overlay.Config) { config.Server, config.DropAbove = nil, capacity })
+		kept := c.sweep()
+		time.Sleep(5 * time.Second)
+		accepted, lost := c.totals()
+		t.Logf("kept %.0f%% of the peak; %d of %d accepted were dropped", 100*kept, lost, accepted)
+		assert.Greater(t, lost, accepted/2)
+		assert.Len(t, c.ledger.DeliveredSince(time.Time{}), int(accepted-lost), "every loss is counted")
+	})
+}
+
+func TestHotKeyLeavesOtherKeysTheirGoodput(t *testing.T) {
+	scale.Heavy(t)
+	for name, multiple := range scale.Pick(map[string]float64{"light": 0.25}, map[string]float64{"light": 0.25, "saturating": 1}) {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				c := newCluster(t, loadSize, nil)
+				background, hot := multiple*nominal, overlay.KeyOf([]byte("hot"))
+				alone := len(c.measure(background, c.trySendAnywhere))
+
+				// Every node sends to the hot key, ten times as often as to all others.
+				beside, hotCount := 0, 0
+				for _, e := range c.measure(background, func() error {
+					for range 10 {
+						_ = c.trySend(hot)
+					}
+					return c.trySendAnywhere()
+				}) {
+					if e.Key != hot {
+						beside++
+					} else {
+						hotCount++
+					}
+				}
+				kept := float64(beside) / float64(alone)
+				t.Logf("%d nodes, %.0f/s to other keys: they keep %.1f%%; the hot key gets %.0f/s",
+					loadSize, background, 100*kept, float64(hotCount)/window.Seconds())
+				assert.GreaterOrEqual(t, kept, 0.8)
+				assert.Positive(t, hotCount)
+			})
+		})
+	}
+}
