@@ -84,7 +84,7 @@ func (b *branch) attach(ctx context.Context, to peer.AddrInfo) error {
 // for childTimeout.
 func (b *branch) detach(ctx context.Context) {
 	var parent peer.AddrInfo
-	b.update(func(f *family) { parent = f.parent })
+	b.update(func(f *family) { parent, b.leaving = f.parent, true })
 	if parent.ID != "" {
 		_, _ = b.send(ctx, parent, &petition{sender: peer.AddrInfo{ID: b.host.ID()}})
 	}

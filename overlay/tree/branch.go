@@ -31,6 +31,7 @@ type branch struct {
 	// courted is the node being petitioned. Its first broadcast may overtake its ruling.
 	courted    peer.ID
 	broadcasts []broadcastID // the latest last
+	leaving    bool
 }
 
 // Route implements overlay.Topology.
@@ -44,6 +45,9 @@ func (b *branch) Route(t overlay.Transit) (overlay.Route, error) {
 		return overlay.Route{}, fmt.Errorf("tree: unknown key %d", t.Key)
 	case f.isRoot():
 		return overlay.Route{Next: peer.AddrInfo{ID: f.self}}, nil
+	case b.leaving && f.parent.ID == "":
+		// No one would adopt it now, and the root cannot be part of a loop.
+		return overlay.Route{Next: f.standing.root}, nil
 	default:
 		return overlay.Route{Next: f.parent}, nil // at an orphan, the route that waits
 	}
