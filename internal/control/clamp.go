@@ -25,3 +25,19 @@ func inSeconds(d time.Duration) float64 { return float64(d) * 1e-9 }
 func fromSeconds(s float64) time.Duration {
 	return time.Duration(math.Ceil(within(s*1e9, 0, 1<<62)))
 }
+
+// greater and lesser are max and min for the path that every message takes. The
+// built-ins spend several instructions on NaN and −0; these take NaN to bound.
+func greater(x, bound float64) float64 {
+	if x > bound {
+		return x
+	}
+	return bound
+}
+
+func lesser(x, bound float64) float64 {
+	if x < bound {
+		return x
+	}
+	return bound
+}

@@ -1,203 +1,107 @@
 package control
 
 import (
-	"container/heap"
+	"cmp"
+	"math"
 	"math/rand/v2"
 	"time"
-
-	"github.com/sluice-p2p/sluice/internal/stats"
 )
 
-// crowd plays senders against a Governor in continuous time, over links with a
-// fixed delay. It is hundreds of times faster than real hosts, so tests can
-// cover the whole range of sizes, delays and loads.
+// crowd plays senders against a Governor in continuous time. It is hundreds of
+// times faster than real hosts, so tests can cover the whole range of sizes,
+// delays and loads.
 type crowd struct {
 	now      time.Duration
 	events   agenda
 	rng      *rand.Rand
 	capacity float64
+	window   time.Duration
 	governor *Governor
 	senders  []*sender
 
-	since                      time.Duration // start of the measurement
-	attempts, refused, policed int
-	waiting, mostWaiting       int
-	admitted                   float64 // cost
+	serverSkew, senderSkew time.Duration // what their clocks are off by
+	jitter                 time.Duration // the most that an answer comes late
+	loss                   float64       // the chance that an answer is lost
+	lateCosts              bool          // the server learns a cost after admitting it
+
+	tally
+	waiting int
+	// excess is the cost that has started beyond the capacity, in the worst
+	// interval that ends at excessAt. mostExcess is its peak.
+	excess, mostExcess float64
+	excessAt           time.Duration
 }
 
 // sender is a client with either a number of workers, each of which sends one
-// message after another, or messages that come at a given mean rate.
+// message after another, or messages that come at random at a mean rate.
 type sender struct {
-	rtt          time.Duration
-	workers      int
+	rtt          time.Duration // default: drawn from 10 to 200 ms
+	workers      int           // or anyWorkers
 	rate         float64
-	cost, weight float64
-	stock        bool
+	cost, weight float64     // default: 1
+	spread       float64     // of the logarithm of the cost
+	stock        bool        // it neither pings nor hears
 	deaf         bool        // it ignores feedback
 	lie          func(*Ping) // edits its pings
 
 	id      uint64
 	pacer   Pacer
-	queue   []time.Duration // when each waiting message was made
+	queue   []message
 	wakeups int
 	stopped bool
-
-	admitted  float64 // cost
-	latencies []time.Duration
+	senderTally
 }
 
-func realParams(capacity float64, window time.Duration) ShareParams {
-	return ShareParams{Target: 0.99 * capacity, Ceiling: capacity, Step: window / 8, Window: window, MaxTurn: time.Minute}
+// anyWorkers draws from 1 to 32 workers for each sender.
+const anyWorkers = -1
+
+type message struct {
+	made time.Duration
+	cost float64
 }
 
-var realPacer = PacerParams{Silence: time.Minute, Expiry: 5 * time.Second, BlindRate: 10}
+// windowFor returns the Δ of a real server that is told the network's size.
+func windowFor(size float64) time.Duration { return time.Duration(DefaultWindow(size)) * ShareRound }
+
+var defaultWindow = windowFor(1000)
 
 func newCrowd(seed uint64, capacity float64, window time.Duration) *crowd {
-	return &crowd{
-		rng:      rand.New(rand.NewPCG(seed, 1)),
-		capacity: capacity,
-		governor: NewGovernor(realParams(capacity, window), 200*time.Millisecond, NewSketch(48<<10)),
-	}
+	c := &crowd{rng: rand.New(rand.NewPCG(seed, 1)), capacity: capacity, window: window}
+	c.restart(SketchSize)
+	return c
 }
 
-// add starts n senders like the given one. Those with no round trip draw one
-// of 10 to 200 ms.
+// restart replaces the server with a new one.
+func (c *crowd) restart(sketchSize int) {
+	c.governor = NewGovernor(DefaultShareParams(c.capacity, c.window), MaxWait, NewSketch(sketchSize))
+}
+
+func (c *crowd) setCapacity(capacity float64) {
+	c.capacity = capacity
+	c.governor.SetParams(DefaultShareParams(capacity, c.window))
+}
+
+// add starts n senders like the given one.
 func (c *crowd) add(n int, like sender) []*sender {
-	for range n {
+	added := make([]*sender, n)
+	for i := range added {
 		s := like
-		s.id, s.pacer = c.rng.Uint64(), NewPacer(c.now, realPacer)
-		if s.rtt == 0 {
-			s.rtt = time.Duration(10+c.rng.IntN(191)) * time.Millisecond
+		s.id, s.pacer = c.rng.Uint64(), NewPacer(c.now+c.senderSkew, DefaultPacerParams())
+		s.rtt = cmp.Or(s.rtt, time.Duration(10+c.rng.IntN(191))*time.Millisecond)
+		s.cost, s.weight = cmp.Or(s.cost, 1), cmp.Or(s.weight, 1)
+		if s.workers == anyWorkers {
+			s.workers = 1 + c.rng.IntN(32)
 		}
-		if s.cost == 0 {
-			s.cost = 1
-		}
-		if s.weight == 0 {
-			s.weight = 1
-		}
-		c.senders = append(c.senders, &s)
 		for range s.workers {
-			c.enqueue(&s, c.now)
+			c.write(&s)
 		}
 		if s.rate > 0 {
 			c.produce(&s)
 		}
+		added[i] = &s
 	}
-	return c.senders[len(c.senders)-n:]
-}
-
-func (c *crowd) produce(s *sender) {
-	c.after(fromSeconds(c.rng.ExpFloat64()/s.rate), func() {
-		if !s.stopped {
-			c.enqueue(s, c.now)
-			c.produce(s)
-		}
-	})
-}
-
-func (c *crowd) enqueue(s *sender, made time.Duration) {
-	s.queue = append(s.queue, made)
-	c.drain(s)
-}
-
-func (c *crowd) drain(s *sender) {
-	s.wakeups++
-	for len(s.queue) > 0 && !s.stopped {
-		if delay, wakeup := s.pacer.Delay(c.now), s.wakeups; delay > 0 && !s.stock && !s.deaf {
-			c.after(delay, func() {
-				if s.wakeups == wakeup {
-					c.drain(s)
-				}
-			})
-			return
-		}
-		made, turn := s.queue[0], s.pacer.Send(c.now)
-		s.queue = s.queue[1:]
-		c.after(s.rtt/2, func() { c.arrive(s, made, turn) })
-	}
-}
-
-func (c *crowd) arrive(s *sender, made time.Duration, turn Turn) {
-	r := Request{Sender: s.id, Cost: s.cost, Weight: s.weight, Stock: s.stock}
-	if !s.stock {
-		r.Ping = turn.Ping
-	}
-	if s.lie != nil {
-		s.lie(&r.Ping)
-	}
-	v := c.governor.Admit(c.now, &r)
-	c.count(s, v)
-
-	feedback, back := Feedback{Share: v.Share, Refused: true, Pause: v.Wait}, s.rtt/2
-	if v.Outcome == Admitted {
-		feedback, back = Feedback{Share: v.Share}, back+v.Wait
-	}
-	c.after(back, func() {
-		s.pacer.Settle(1, turn.Cost, s.cost)
-		s.pacer.Hear(c.now, turn.Number, feedback)
-		switch {
-		case feedback.Refused && !s.stock && !s.deaf:
-			c.enqueue(s, made)
-		case s.workers > 0:
-			c.enqueue(s, c.now)
-		default:
-			if made >= c.since && !feedback.Refused {
-				s.latencies = append(s.latencies, c.now-made-s.rtt)
-			}
-			c.drain(s)
-		}
-	})
-}
-
-func (c *crowd) count(s *sender, v Verdict) {
-	c.attempts++
-	switch v.Outcome {
-	case Policed:
-		c.policed++
-	case Refused:
-		c.refused++
-	case Admitted:
-		c.admitted += s.cost
-		s.admitted += s.cost
-		if v.Wait > 0 {
-			c.waiting++
-			c.mostWaiting = max(c.mostWaiting, c.waiting)
-			c.after(v.Wait, func() { c.waiting-- })
-		}
-	}
-}
-
-// measure forgets what was counted so far, and runs for d.
-func (c *crowd) measure(d time.Duration) {
-	c.since = c.now
-	c.attempts, c.refused, c.policed, c.mostWaiting, c.admitted = 0, 0, 0, 0, 0
-	for _, s := range c.senders {
-		s.admitted, s.latencies = 0, nil
-	}
-	c.run(d)
-}
-
-func (c *crowd) used() float64 { return c.admitted / c.capacity / (c.now - c.since).Seconds() }
-
-func (c *crowd) turnedAway() float64 { return float64(c.refused+c.policed) / float64(c.attempts) }
-
-// rates returns the cost a second that each of the senders had admitted.
-func (c *crowd) rates(senders []*sender) []float64 {
-	rates := make([]float64, len(senders))
-	for i, s := range senders {
-		rates[i] = s.admitted / (c.now - c.since).Seconds()
-	}
-	return rates
-}
-
-// delay returns the 99th percentile of what the senders waited beyond their
-// round trip.
-func delay(senders []*sender) time.Duration {
-	var all []time.Duration
-	for _, s := range senders {
-		all = append(all, s.latencies...)
-	}
-	return stats.Quantile(all, 0.99)
+	c.senders = append(c.senders, added...)
+	return added
 }
 
 func stop(senders []*sender) {
@@ -206,47 +110,121 @@ func stop(senders []*sender) {
 	}
 }
 
-func (c *crowd) after(d time.Duration, do func()) {
-	heap.Push(&c.events, event{at: c.now + d, order: c.events.added, do: do})
+func (c *crowd) produce(s *sender) {
+	c.after(fromSeconds(c.rng.ExpFloat64()/s.rate), func() {
+		if !s.stopped {
+			c.write(s)
+			c.produce(s)
+		}
+	})
 }
+
+// write makes a new message.
+func (c *crowd) write(s *sender) {
+	m := message{made: c.now, cost: s.cost}
+	if s.spread > 0 {
+		m.cost *= math.Exp(s.spread*c.rng.NormFloat64() - s.spread*s.spread/2)
+	}
+	s.written += m.cost
+	s.queue = append(s.queue, m)
+	c.drain(s)
+}
+
+// drain sends what the pacer allows, and sets a timer for the rest.
+func (c *crowd) drain(s *sender) {
+	s.wakeups++
+	for len(s.queue) > 0 && !s.stopped {
+		if delay, wakeup := s.pacer.Delay(c.now+c.senderSkew), s.wakeups; delay > 0 && s.obeys() {
+			c.after(delay, func() {
+				if s.wakeups == wakeup {
+					c.drain(s)
+				}
+			})
+			return
+		}
+		m, turn := s.queue[0], s.pacer.Send(c.now+c.senderSkew)
+		s.queue = s.queue[1:]
+		c.after(s.rtt/2, func() { c.arrive(s, m, turn) })
+	}
+}
+
+func (s *sender) obeys() bool { return !s.stock && !s.deaf }
+
+func (c *crowd) arrive(s *sender, m message, turn Turn) {
+	r := Request{Sender: s.id, Cost: m.cost, Weight: s.weight, Stock: s.stock}
+	if !s.stock {
+		r.Ping = turn.Ping
+	}
+	if s.lie != nil {
+		s.lie(&r.Ping)
+	}
+	if c.lateCosts {
+		r.Cost = 1
+	}
+	v := c.governor.Admit(c.now+c.serverSkew, &r)
+	s.count(v.Outcome, m.cost)
+
+	charged := v.Cost
+	feedback, back := Feedback{Share: v.Share, Refused: true, Pause: v.Wait}, s.rtt/2
+	if v.Outcome == Admitted {
+		charged, feedback, back = m.cost, Feedback{Share: v.Share}, back+v.Wait
+		c.hold(v.Wait, r, m.cost)
+	}
+	if c.jitter > 0 {
+		back += time.Duration(c.rng.Int64N(int64(c.jitter)))
+	}
+	c.after(back, func() {
+		if c.loss == 0 || c.rng.Float64() >= c.loss {
+			s.pacer.Settle(1, turn.Cost, charged)
+			s.pacer.Hear(c.now+c.senderSkew, turn.Number, feedback)
+		}
+		c.finish(s, m, feedback.Refused)
+	})
+}
+
+// hold starts an admitted message when its wait is over.
+func (c *crowd) hold(wait time.Duration, r Request, cost float64) {
+	if wait == 0 {
+		c.start(&r, cost)
+		return
+	}
+	c.waiting++
+	c.mostWaiting = max(c.mostWaiting, c.waiting)
+	c.after(wait, func() {
+		c.waiting--
+		c.start(&r, cost)
+	})
+}
+
+func (c *crowd) start(r *Request, cost float64) {
+	c.excess = max(c.excess-c.capacity*(c.now-c.excessAt).Seconds(), 0) + cost
+	c.excessAt, c.mostExcess = c.now, max(c.mostExcess, c.excess)
+	if cost > r.Cost {
+		c.governor.Surcharge(c.now+c.serverSkew, r, cost-r.Cost)
+	}
+}
+
+// finish ends a round trip. A sender that obeys tries a refused message again.
+func (c *crowd) finish(s *sender, m message, refused bool) {
+	switch {
+	case refused && s.obeys():
+		s.queue = append(s.queue, m)
+	case s.workers > 0:
+		c.write(s)
+		return
+	case !refused && m.made >= c.since:
+		s.latencies = append(s.latencies, c.now-m.made-s.rtt)
+	}
+	c.drain(s)
+}
+
+func (c *crowd) after(d time.Duration, do func()) { c.events.add(c.now+d, do) }
 
 func (c *crowd) run(d time.Duration) {
 	end := c.now + d
-	for c.events.Len() > 0 && c.events.pending[0].at <= end {
-		e := heap.Pop(&c.events).(event)
+	for e, ok := c.events.next(end); ok; e, ok = c.events.next(end) {
 		c.now = e.at
 		e.do()
 	}
 	c.now = end
-}
-
-type event struct {
-	at    time.Duration
-	order int
-	do    func()
-}
-
-// agenda is a heap of events, earliest first.
-type agenda struct {
-	pending []event
-	added   int
-}
-
-func (a *agenda) Len() int      { return len(a.pending) }
-func (a *agenda) Swap(i, j int) { a.pending[i], a.pending[j] = a.pending[j], a.pending[i] }
-
-func (a *agenda) Less(i, j int) bool {
-	x, y := a.pending[i], a.pending[j]
-	return x.at < y.at || x.at == y.at && x.order < y.order
-}
-
-func (a *agenda) Push(e any) {
-	a.pending = append(a.pending, e.(event))
-	a.added++
-}
-
-func (a *agenda) Pop() any {
-	last := a.pending[len(a.pending)-1]
-	a.pending = a.pending[:len(a.pending)-1]
-	return last
 }

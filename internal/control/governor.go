@@ -46,6 +46,9 @@ type Verdict struct {
 	Wait time.Duration
 	// Share is the sender's, in cost a second.
 	Share float64
+	// Cost is the request's, plus the usual surcharge. It is what to tell the
+	// sender of a message that was not admitted, whose true cost nobody learns.
+	Cost float64
 }
 
 // Governor decides on messages under the Share law. Each goes to the sketch,
@@ -56,10 +59,11 @@ type Governor struct {
 	gate   Gate
 	sketch *Sketch
 
-	share  float64 // of a sender of weight 1, at paidAt
-	paidAt time.Duration
-	// untracked stands in for the debt of a trusted sender.
-	untracked float32
+	share float64 // of a sender of weight 1, as the latest message found it
+	// slack is toleratedTime's worth of the share, as cost.
+	slack float64
+	// untracked stands in for the sketch's entry of a trusted sender.
+	untracked float64
 }
 
 // NewGovernor returns an idle governor. It admits params.Ceiling a second.
@@ -78,67 +82,61 @@ func (g *Governor) SetParams(params ShareParams) {
 	g.gate.SetRate(params.Ceiling)
 }
 
-// Admit decides on a message.
+// Admit decides on a message. It allocates nothing.
 func (g *Governor) Admit(now time.Duration, r *Request) (v Verdict) {
-	g.gate.advance(now)
-	arrival := Arrival{Ping: r.Ping, Cost: r.Cost, Weight: r.Weight, Backlog: g.gate.backlog()}
+	g.advance(now)
+	v.Cost = r.Cost + g.gate.usualSurcharge()
 
 	// Debts are per unit of weight, like the share that pays them.
 	perWeight := 1 / r.Weight
-	size := max(g.law.Size(), r.Cost*perWeight)
-	debt := g.debt(now, r)
-	owed := float64(*debt)
-	if over := owed - toleratedMessages*size - toleratedTime*g.share; over > 0 {
-		g.share = g.law.Rate(now)
-		v.Share = g.shareOf(r.Weight)
+	size := greater(v.Cost*perWeight, g.law.Size())
+	debt, entry := g.account(r)
+	if over := debt - toleratedMessages*size - g.slack; over > 0 {
+		v.Share = g.shareOf(now, r.Weight)
 		if _, ok := g.enter(r, spareLane); !ok {
-			v.Outcome, v.Wait = Policed, fromSeconds(min(over/g.share, inSeconds(g.law.params.MaxTurn)))
+			v.Outcome, v.Wait = Policed, min(fromSeconds(over/g.share), g.law.params.MaxTurn)
 		}
 		return v
 	}
 
-	// The sketch stands in for a stock sender's report, and checks the others'.
-	lane := lightLane
-	if r.Backlogged || owed > Burst*size+timerSlack*g.share {
+	arrival, lane := Arrival{Ping: r.Ping, Cost: r.Cost, Weight: r.Weight}, lightLane
+	arrival.Backlog, arrival.Congested = g.gate.backlog(r.Cost)
+	ahead := debt > Burst*size+g.slack/2 // further than a pacer gets, whatever it reports
+	switch {
+	case ahead:
+		arrival.Ping, lane = Ping{Backlogged: true}, aheadLane
+	case r.Backlogged:
 		lane = backloggedLane
 	}
 	var ok bool
-	v.Wait, ok = g.enter(r, lane)
-	n := 1.0
-	if !ok {
-		v.Outcome, arrival.Shed = Refused, true
-		if r.Stock { // it will not wait for its turn, so count only what it is owed
-			n = within(1-owed/size, 0, 1)
+	if v.Wait, ok = g.enter(r, lane); ok {
+		g.law.Observe(now, &arrival, 1)
+		*entry += r.Cost * perWeight
+	} else {
+		v.Outcome, arrival.Shed, arrival.Cost = Refused, true, v.Cost
+		n := 1.0
+		if r.Stock || ahead { // it will not wait for its turn, so count only what it is owed
+			n = within(1-debt/size, 0, 1)
 		}
+		// Whatever moves the share is charged, which bounds how far one sender can.
+		*entry += g.law.Observe(now, &arrival, n) * perWeight
 	}
-	counted := g.law.Observe(now, arrival, n)
-	if ok {
-		counted = r.Cost
-	}
-	// Whatever moves the share is charged, which bounds how far one sender can.
-	*debt += float32(counted * perWeight)
-
-	g.share = g.law.Rate(now)
-	v.Share = g.shareOf(r.Weight)
+	v.Share = g.shareOf(now, r.Weight)
 	return v
-}
-
-func (g *Governor) enter(r *Request, l lane) (wait time.Duration, ok bool) {
-	if r.Busy {
-		return fromSeconds(r.Cost * g.gate.perCost), false
-	}
-	return g.gate.admit(r.Cost, l)
 }
 
 // Surcharge adds cost to the admitted message r.
 func (g *Governor) Surcharge(now time.Duration, r *Request, cost float64) {
-	*g.debt(now, r) += float32(cost / r.Weight)
+	g.advance(now)
+	_, entry := g.account(r)
+	*entry += cost / r.Weight
 	g.gate.surcharge(now, cost)
 	g.law.Surcharge(now, cost, r.Weight)
 }
 
 // Yield gives up capacity for cost that was admitted elsewhere, with priority.
 func (g *Governor) Yield(now time.Duration, cost float64) {
+	g.advance(now)
 	g.gate.Occupy(now, cost)
 	g.law.Yield(now, cost)
 }
@@ -151,19 +149,37 @@ func (g *Governor) Share(now time.Duration) float64 {
 // Load returns the recent load, in cost a second.
 func (g *Governor) Load(now time.Duration) float64 { return g.law.Load(now) }
 
-func (g *Governor) shareOf(weight float64) float64 {
-	return min(g.share*weight, g.law.params.Ceiling)
+// advance brings the gate and the debts up to now.
+func (g *Governor) advance(now time.Duration) {
+	paid := leniency * g.share * g.gate.advance(now)
+	switch slack := toleratedTime * g.share; {
+	case slack > g.slack:
+		g.slack = slack
+	case slack < g.slack/2:
+		// What was within the old share is forgiven, or it would be a long
+		// debt under the new one. Small falls are left alone, since the share
+		// always wavers and forgiveness would add up.
+		paid += g.slack - slack
+		g.slack = slack
+	}
+	g.sketch.pay(paid, g.law.Size())
 }
 
-// debt brings the sketch up to now, and returns the sender's entry.
-func (g *Governor) debt(now time.Duration, r *Request) *float32 {
-	if now > g.paidAt {
-		g.sketch.pay(leniency*g.share*inSeconds(now-g.paidAt), g.law.Size())
-	}
-	g.paidAt = now
+func (g *Governor) account(r *Request) (debt float64, entry *float64) {
 	if r.Trusted {
-		g.untracked = 0
-		return &g.untracked
+		return 0, &g.untracked
 	}
-	return g.sketch.debt(r.Sender)
+	return g.sketch.account(r.Sender)
+}
+
+func (g *Governor) enter(r *Request, l lane) (wait time.Duration, ok bool) {
+	if r.Busy {
+		return fromSeconds(r.Cost * g.gate.perCost), false
+	}
+	return g.gate.admit(r.Cost, l)
+}
+
+func (g *Governor) shareOf(now time.Duration, weight float64) float64 {
+	g.share = g.law.Rate(now)
+	return lesser(g.share*weight, g.law.params.Ceiling)
 }

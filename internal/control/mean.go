@@ -1,5 +1,7 @@
 package control
 
+import "math"
+
 // runningMean is the mean of recent samples. It is exact for the first few, so
 // it needs no starting value.
 type runningMean struct {
@@ -25,4 +27,14 @@ func (m *runningMean) or(fallback float64) float64 {
 		return m.value
 	}
 	return fallback
+}
+
+// ease moves a rate, averaged over the given memory, by an amount that came in
+// the last dt. Times are in seconds, and dt may be zero.
+func ease(rate, amount, dt, memory float64) float64 {
+	faded := -math.Expm1(-dt / memory)
+	if dt > 0 {
+		memory = dt / faded
+	}
+	return within(rate*(1-faded)+amount/memory, 0, math.MaxFloat64)
 }

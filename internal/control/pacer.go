@@ -11,6 +11,10 @@ const (
 	timerSlack = 0.02
 	// costGain and gapGain average over the last 8 and 16 messages.
 	costGain, gapGain = 1.0 / 8, 1.0 / 16
+	// streakGain is the gain of the mean gap once it is a mean of three.
+	streakGain = 1.0 / 3
+	// shareFall tells a share that is being cut from one that wavers.
+	shareFall = 0.95
 )
 
 // PacerParams configures a Pacer. Every field must be positive.
@@ -110,21 +114,42 @@ func (p *Pacer) Send(now time.Duration) Turn {
 }
 
 // Hear applies the answer to the message with the given number. An answer that
-// a later one has overtaken is ignored.
+// a later one has overtaken is ignored. A share that is not positive counts as
+// no feedback.
 func (p *Pacer) Hear(now time.Duration, number uint64, f Feedback) {
 	if number < p.answered && p.answered <= p.sent {
 		return
 	}
+	fell := f.Share < shareFall*p.share
 	p.answered, p.heardAt = number, now
-	p.share, p.pause = f.Share, f.Pause
-	if f.Refused {
-		p.credit = min(p.credit, -p.cost.or(1))
+	p.share, p.pause = f.Share, max(f.Pause, 0)
+	switch {
+	case f.Refused:
+		// A refused message used nothing, so its cost comes back. The next one
+		// still waits for a turn, as the server has booked it.
+		p.credit = min(p.credit+p.cost.or(1), -p.cost.or(1))
+	case fell && p.outruns(f.Share):
+		// The burst is for chance bunching. A crowd that spent it message by
+		// message would overload the server for Burst turns.
+		p.credit = min(p.credit, 0)
 	}
 }
 
+// outruns reports whether the last several messages went faster than the share.
+func (p *Pacer) outruns(share float64) bool {
+	return p.gap.gain > 0 && p.gap.gain <= streakGain && p.cost.or(1) > share*p.gap.value
+}
+
 // Settle corrects the cost of n messages from what their turns assumed, in
-// total, to what the server charged.
+// total, to what the server charged. Call it before Hear.
 func (p *Pacer) Settle(n int, assumed, charged float64) {
-	p.credit += assumed - charged
-	p.cost.add(LimitCost(charged/float64(n)), costGain)
+	if n < 1 {
+		return
+	}
+	cost := LimitCost(charged / float64(n))
+	if p.cost.gain == 0 { // the first burst was granted in messages of cost 1
+		p.credit += (Burst - 1) * (cost - 1)
+	}
+	p.credit += assumed - cost*float64(n)
+	p.cost.add(cost, costGain)
 }

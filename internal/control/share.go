@@ -6,12 +6,15 @@ import (
 )
 
 const (
-	// pressureDrift is the least overload that a step under pressure counts as.
+	// crowdSteps is how many steps' worth of cost end a step early.
+	crowdSteps = 2
+	// pressureDrift is the part of the target by which excused cost can never
+	// make an overload look smaller than it is.
 	pressureDrift = 0.02
 	// maxBoost limits the gain of a step in which the share binds few senders.
 	maxBoost = 8
-	// sizeGain averages the size of messages over the last few dozen.
-	sizeGain = 1.0 / 64
+	// leastAvailable is the part of the target that Yield never takes.
+	leastAvailable = 1.0 / 16
 )
 
 // ShareParams configures the Share law. Every field must be positive.
@@ -36,8 +39,10 @@ type Arrival struct {
 	Cost, Weight float64
 	// Shed means that the server had no room for the message.
 	Shed bool
-	// Backlog is the wait that a backlogged sender faced at the server.
-	Backlog time.Duration
+	// Backlog is the wait that a backlogged sender faced at the server, in seconds.
+	Backlog float64
+	// Congested means that the backlog is longer than chance would make it.
+	Congested bool
 }
 
 // Share is the server's side of the Share law.
@@ -54,36 +59,41 @@ type Share struct {
 	// period is the inverse of the share of a sender of weight 1, in seconds
 	// per unit of cost, at the start of the step.
 	period float64
-	// size is the mean cost per weight of a message: turn = period × size.
-	size runningMean
+	size   sizeMean // turn = period × size
 	// lightest is the least weight seen, at most 1. The period may fall until
 	// a lone sender of that weight has the Ceiling.
 	lightest float64
-	// unbooked is the cost of light senders' messages that is yet to be
-	// booked, and release the rate at which this step books it. They keep no
-	// appointments, so their mean predicts the next turn better than their
-	// every burst.
-	unbooked, release float64
-	// load is the recent cost a second.
-	load float64
+	// unbooked is the cost of light senders' messages, which is booked over
+	// the next turn. They keep no appointments, so their mean predicts that
+	// turn better than their every burst.
+	unbooked float64
+	// load and yielded are the recent cost a second of messages and of Yield.
+	load, yielded float64
 
 	step shareStep
 }
 
-// shareStep is the evidence of the current step.
+// shareStep is the plan for the current step, and its evidence so far. Within
+// a step the period is linear in the cost booked and the time passed.
 type shareStep struct {
-	start    time.Duration
-	booked   float64 // cost
-	offered  float64 // cost, whether booked yet or not
-	bound    float64 // the part of offered that a lower share would reduce
+	start   time.Duration
+	drain   float64 // cost a second that leaves the queue
+	release float64 // cost a second that enters it from Share.unbooked
+	slope   float64 // change of the period for a unit of cost beyond that
+
+	booked   float64 // cost of senders that the share binds
+	excused  float64 // more of their cost, sent before they heard of the share
+	light    float64 // cost of the other senders
+	yielded  float64
 	backlog  float64 // seconds, as the latest message found it
 	pressure bool    // some message found a long backlog, or no room
-	shed     bool
 }
 
 // NewShare returns a server that has seen no load.
 func NewShare(params ShareParams) *Share {
-	return &Share{params: params, period: 1 / params.Ceiling, lightest: 1}
+	s := &Share{params: params, period: 1 / params.Ceiling, lightest: 1}
+	s.beginStep(0, 0)
+	return s
 }
 
 // SetParams changes the parameters of a running law.
@@ -94,69 +104,62 @@ func (s *Share) SetParams(params ShareParams) {
 	}
 	s.params = params
 	s.period = s.limit(s.period)
+	s.plan(s.step.backlog)
 }
 
 // Observe counts n identical messages, admitted or shed, that arrive at now.
 // The fraction n may be below 1. It returns the cost that they counted for.
-func (s *Share) Observe(now time.Duration, a Arrival, n float64) (counted float64) {
+func (s *Share) Observe(now time.Duration, a *Arrival, n float64) (counted float64) {
 	s.advance(now)
 	st := &s.step
-	st.backlog = inSeconds(a.Backlog)
-	st.shed = st.shed || a.Shed
-	// A couple of messages that happen to coincide are no pressure.
-	st.pressure = st.pressure || a.Shed ||
-		(st.backlog-inSeconds(s.params.Window)/8)*s.params.Target > 2*a.Cost
-	if a.Weight == 1 {
-		s.size.add(a.Cost, sizeGain)
-	} else {
-		s.size.add(a.Cost/a.Weight, sizeGain)
-		s.lightest = min(s.lightest, a.Weight)
+	st.backlog = a.Backlog
+	if a.Shed || a.Congested {
+		st.pressure = true
+	}
+	s.size.add(a.Cost, a.Weight)
+	if a.Weight < s.lightest {
+		s.lightest = a.Weight
 	}
 
 	counted = n * a.Cost
 	waits := a.Backlogged || a.Shed // its next message comes a turn from now
-	if st.pressure {
-		// Senders who have yet to hear of the share count as if they had, or
-		// the cut would go on until they do. Reports can only lower the count,
-		// and only under pressure, when the share cannot rise.
-		excess := a.Rate * s.period / a.Weight
-		if excess > 1 && (a.Stale || !waits) {
-			counted /= excess
+	if st.pressure && a.Rate*s.period > a.Weight {
+		// Senders who have yet to act on the share count as if they had, or
+		// the cut would go on until they do.
+		if a.Stale || !waits {
+			due := counted * a.Weight / (a.Rate * s.period)
+			st.excused, counted = st.excused+counted-due, due
 		}
-		if excess > 1 || waits {
-			st.bound += counted
-		}
+		waits = true
 	}
-	st.offered += counted
-
-	prompt := counted
-	if step, turn := inSeconds(s.params.Step), s.turn(); !waits && turn > step {
-		prompt *= step / turn
+	if !waits {
+		st.light += counted
+		return counted
 	}
-	st.booked += prompt
-	s.unbooked += counted - prompt
+	s.book(now, counted)
 	return counted
 }
 
 // Surcharge adds cost to a message that was observed earlier.
 func (s *Share) Surcharge(now time.Duration, cost, weight float64) {
 	s.advance(now)
-	s.size.value += s.size.gain * cost / weight
-	s.step.booked += cost
-	s.step.offered += cost
+	s.size.extend(cost, weight)
+	s.book(now, cost)
 }
 
 // Yield counts cost that takes capacity but has no share in it.
 func (s *Share) Yield(now time.Duration, cost float64) {
 	s.advance(now)
-	s.unbooked += cost
+	s.step.yielded += cost
 }
 
 // Rate returns the share of a sender of weight 1, in cost a second. Called
-// after Observe, it is the answer to that message.
+// after Observe, it is the answer to that message. It may pass the Ceiling,
+// which the caller applies after the weight.
 func (s *Share) Rate(now time.Duration) float64 {
 	s.advance(now)
-	return 1 / s.periodAfter(inSeconds(now-s.step.start))
+	st := &s.step
+	return 1 / (s.period + st.slope*(st.booked+(st.release-st.drain)*inSeconds(now-st.start)))
 }
 
 // Load returns the recent load, in cost a second.
@@ -165,86 +168,94 @@ func (s *Share) Load(now time.Duration) float64 {
 	return s.load
 }
 
-// Size returns the mean cost per weight of recent messages.
-func (s *Share) Size() float64 { return s.size.or(1) }
+// Size returns the cost per weight of a typical message.
+func (s *Share) Size() float64 { return s.size.value() }
 
 func (s *Share) turn() float64 { return s.period * s.Size() }
 
+func (s *Share) available() float64 {
+	return max(s.params.Target-s.yielded, leastAvailable*s.params.Target)
+}
+
+// book adds cost to the queue. A step that a crowd fills ends at once, so that
+// the rest of the crowd is judged by the share that the first part led to.
+func (s *Share) book(now time.Duration, cost float64) {
+	st := &s.step
+	st.booked += cost
+	if st.booked > crowdSteps*s.params.Target*inSeconds(s.params.Step) {
+		pressure := st.pressure
+		s.endStep(now)
+		st.pressure = pressure
+	}
+}
+
 // advance ends the steps that have passed.
 func (s *Share) advance(now time.Duration) {
-	if elapsed := now - s.step.start; elapsed < 0 || elapsed >= s.params.Step {
+	if uint64(now-s.step.start) >= uint64(s.params.Step) {
 		s.endSteps(now)
 	}
 }
 
 func (s *Share) endSteps(now time.Duration) {
-	s.lightest = within(s.lightest, MinWeight, 1)
-	s.size.value = within(s.size.value, 0, MaxCost/MinWeight)
-	elapsed := now - s.step.start
-	if elapsed < 0 { // the clock went back
-		elapsed = s.params.Step
+	if now < s.step.start { // the clock went back
+		s.step.start = now - s.params.Step
 	}
-	s.endStep(s.params.Step)
+	s.endStep(s.step.start + s.params.Step)
 	// Steps without a message differ in nothing, so they pass as one.
-	if idle := (elapsed - s.params.Step).Truncate(s.params.Step); idle > 0 {
-		s.endStep(idle)
+	if idle := (now - s.step.start).Truncate(s.params.Step); idle > 0 {
+		s.endStep(s.step.start + idle)
 	}
-	s.step.start = now - elapsed%s.params.Step
 }
 
-func (s *Share) endStep(length time.Duration) {
-	dt := inSeconds(length)
-	s.release = min(s.release, s.unbooked/dt)
-	s.period = s.periodAfter(dt)
-	turn := s.turn()
-	s.unbooked = within(s.unbooked-s.release*dt, 0, s.params.Target*inSeconds(s.params.MaxTurn))
-	s.release = s.unbooked / max(turn, inSeconds(s.params.Step))
-	memory := max(turn, inSeconds(s.params.Window))
-	s.load = within(s.load+(s.step.offered/dt-s.load)*-math.Expm1(-dt/memory), 0, math.MaxFloat64)
-	s.step = shareStep{}
-}
+// endStep moves the period by the evidence of a step that lasted until end.
+func (s *Share) endStep(end time.Duration) {
+	st, dt := &s.step, inSeconds(end-s.step.start)
+	s.size.fold()
+	turn, step, window := s.turn(), inSeconds(s.params.Step), inSeconds(s.params.Window)
 
-// periodAfter returns the period dt seconds into the step.
-func (s *Share) periodAfter(dt float64) float64 {
-	st := &s.step
-	size := s.Size()
-	turn, window := s.period*size, inSeconds(s.params.Window)
+	released := min(st.release*dt, s.unbooked)
+	s.unbooked = within(s.unbooked+st.light-released, 0, s.params.Target*inSeconds(s.params.MaxTurn))
+	s.yielded = ease(s.yielded, st.yielded, dt, window)
+	s.load = ease(s.load, st.booked+st.light, dt, max(turn, window))
+	excess := st.booked + released - st.drain*dt
+	// Reports can lower the count, but not so far that the share rises.
+	excess = max(excess, min(excess+st.excused, pressureDrift*s.params.Target*dt))
 
-	// How much longer the queue has grown, in seconds.
-	growth := (st.booked+s.release*dt)/s.params.Target - dt
-	if st.backlog > 0 {
-		// The real backlog is worked off over two corrections. Any faster, and
-		// the next would be ordered before the last had been heard.
-		growth += dt * st.backlog / (2 * max(turn, window))
-	}
-	if st.pressure {
-		step := inSeconds(s.params.Step)
-		if st.shed && st.booked > 2*s.params.Target*step+Burst*size {
-			window = step // overwhelming evidence: a crowd
-		} else if turn < window && growth > 0 {
-			// Newton's step: only the senders it binds respond to the share.
-			growth *= within(st.offered/st.bound, 1, maxBoost)
+	growth := excess / s.available()
+	next := grow(turn, growth, window)
+	if st.pressure && growth > 0 {
+		// Only the senders it binds respond to the share, so it must move
+		// further, and at once if a crowd fills the step.
+		boost := within((st.booked+st.light)/st.booked, 1, maxBoost)
+		if dt < step {
+			boost = maxBoost
 		}
-		growth = max(growth, pressureDrift*dt)
+		next = max(next, min(grow(turn, boost*growth, window), 2*turn, window))
 	}
-	if turn >= window && turn+growth >= window {
-		return s.limit(s.period + growth/size)
-	}
-	if turn < window && math.Abs(growth) < window/16 {
-		return s.limit(s.period * (1 + growth/window)) // grow, to first order
-	}
-	return s.limit(grow(turn, growth, window) / size)
+	s.period = s.limit(next / s.Size())
+	s.beginStep(end, st.backlog)
 }
 
-// limit keeps the share under the Ceiling, and the turn under MaxTurn.
+func (s *Share) beginStep(now time.Duration, backlog float64) {
+	s.step = shareStep{start: now}
+	s.plan(backlog)
+}
+
+func (s *Share) plan(backlog float64) {
+	horizon, available := max(s.turn(), inSeconds(s.params.Window)), s.available()
+	// The real backlog is worked off over two corrections. Any faster, and the
+	// next would be ordered before the last had been heard.
+	s.step.drain = available * (1 - backlog/(2*horizon))
+	s.step.release = s.unbooked / max(s.turn(), inSeconds(s.params.Step))
+	s.step.slope = s.period / (horizon * available)
+}
+
+// limit keeps the turn under MaxTurn, and stops the period falling once the
+// answer to a lone message would be the Ceiling.
 func (s *Share) limit(period float64) float64 {
-	if maxTurn := inSeconds(s.params.MaxTurn); period*s.Size() > maxTurn {
-		period = maxTurn / s.Size()
-	}
-	if period*s.params.Ceiling >= s.lightest {
-		return period
-	}
-	return s.lightest / s.params.Ceiling
+	size := s.Size()
+	least := grow(s.lightest*size/s.params.Ceiling, -s.lightest*size/s.params.Target, inSeconds(s.params.Window))
+	return within(period*size, least, inSeconds(s.params.MaxTurn)) / size
 }
 
 // grow integrates d(turn) = min(1, turn/window) × d(growth).

@@ -3,22 +3,24 @@ package control
 // SketchBucketSize is the size in bytes of a bucket of a Sketch: a cache line.
 const SketchBucketSize = 64
 
+const sketchWays = 5
+
 // Sketch remembers, in fixed memory, which senders are ahead of their share.
 //
 // A sender's debt is the cost it has been charged, less what its share has paid
 // off since. Senders are known by a keyed hash, which picks a bucket and a tag.
-// A full bucket forgets its smallest debt, so a crowd can hide a mild excess
-// but never makes one sender answer for another, as shared counters would.
+// A full bucket forgets its smallest debt, so a crowd can hide an excess but
+// never makes one sender answer for another, as shared counters would.
 type Sketch struct {
 	buckets []sketchBucket
-	// paid is the cost that the share has paid off for any one sender.
+	// paid is the cost that the share has paid off for any one sender. Debts
+	// are kept relative to it, so that one addition ages them all.
 	paid float64
 }
 
 type sketchBucket struct {
-	paid  float64 // Sketch.paid when the debts were last brought up to date
-	tags  [7]uint32
-	debts [7]float32
+	tags    [sketchWays]uint32
+	clearAt [sketchWays]float64 // the value of Sketch.paid that ends the debt
 }
 
 // NewSketch returns an empty sketch of at most size bytes, and one bucket at
@@ -37,30 +39,30 @@ func (s *Sketch) pay(cost, unit float64) {
 	}
 }
 
-// debt returns the sender's debt, to read and to add to, until the next call.
-func (s *Sketch) debt(sender uint64) *float32 {
+// account returns the sender's debt, and its entry, to which to add any charge
+// before the next call.
+func (s *Sketch) account(sender uint64) (debt float64, entry *float64) {
 	b := &s.buckets[(sender>>32)*uint64(len(s.buckets))>>32]
-	tag := uint32(sender)
-	paid := float32(s.paid - b.paid)
-	b.paid = s.paid
+	entry = b.find(uint32(sender))
+	if *entry > s.paid {
+		return *entry - s.paid, entry
+	}
+	*entry = s.paid
+	return 0, entry
+}
 
-	found, least := -1, 0
-	for i, debt := range b.debts {
-		debt -= paid
-		if !(debt > 0) {
-			debt = 0
-		}
-		b.debts[i] = debt
+func (b *sketchBucket) find(tag uint32) *float64 {
+	for i := range sketchWays {
 		if b.tags[i] == tag {
-			found = i
+			return &b.clearAt[i]
 		}
-		if debt < b.debts[least] {
+	}
+	least := 0
+	for i := 1; i < sketchWays; i++ {
+		if b.clearAt[i] < b.clearAt[least] {
 			least = i
 		}
 	}
-	if found < 0 {
-		found = least
-		b.tags[found], b.debts[found] = tag, 0
-	}
-	return &b.debts[found]
+	b.tags[least], b.clearAt[least] = tag, 0
+	return &b.clearAt[least]
 }
