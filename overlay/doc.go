@@ -8,8 +8,8 @@
 //
 // A node never drops a message for want of room. It sends on a link only while
 // the next node has room, so a slow node slows the sources that feed it, where
-// [Node.Send] waits and [Node.TrySend] refuses. Routes may form cycles: room is
-// reserved by hop count, so that full queues cannot wait on one another.
+// [Node.Send] waits and [Node.TrySend] refuses. Routes may form cycles: the
+// message that has come farthest always finds room, so they cannot deadlock.
 //
 // No message is ever sent twice. One that was accepted is delivered exactly
 // once unless a node or a link on its way fails, and [Node.Request] reports

@@ -26,15 +26,18 @@ const (
 // fast link stays busy and a slow one builds no long queue. One key may hold
 // under half of them, so a key that is stuck leaves room for the rest.
 //
-// One more slot is reserved for each hop count, which rules out deadlock. Of
-// the messages that wait anywhere, take one that has crossed the most links, h.
-// Its reserved slot can only be held by a message that has crossed h+1, which
-// therefore is not waiting, and will give the slot back.
+// A message that will have come farther than any that holds a slot gets an
+// extra one, which rules out deadlock. Of the messages that wait anywhere, take
+// one that has crossed the most links, h. Those that wait beyond its next link
+// have crossed at most h, and it will have crossed h+1, so it can move. Extra
+// slots go to no others, since they pass the fair queue by.
 type window struct {
-	slots    map[uint32]slot
-	shared   int
-	byKey    map[uint64]int // shared slots
-	reserved [frame.MaxHops + 1]bool
+	slots  map[uint32]slot
+	shared int
+	byKey  map[uint64]int // shared slots
+	// byHops counts all slots, and farthest is its last index that is not zero.
+	byHops   [frame.MaxHops + 1]uint16
+	farthest uint8
 
 	horizon time.Duration
 	// recent is the number of credits in about the last horizon, as of creditedAt.
@@ -43,10 +46,10 @@ type window struct {
 }
 
 type slot struct {
-	key      uint64
-	hops     uint8
-	reserved bool
-	count    uint32 // the source messages in it
+	key   uint64
+	hops  uint8
+	extra bool
+	count uint32 // the source messages in it
 }
 
 func newWindow(now time.Time, roundTrip time.Duration) *window {
@@ -60,7 +63,7 @@ func newWindow(now time.Time, roundTrip time.Duration) *window {
 
 // fits reports whether there is a slot for a message that will have crossed
 // the given number of links.
-func (w *window) fits(key uint64, hops uint8) bool { return !w.reserved[hops] || w.fitsShared(key) }
+func (w *window) fits(key uint64, hops uint8) bool { return hops > w.farthest || w.fitsShared(key) }
 
 func (w *window) fitsShared(key uint64) bool {
 	perKey := min(minPerKey+int(w.recent), maxPerKey)
@@ -69,13 +72,13 @@ func (w *window) fitsShared(key uint64) bool {
 
 // take gives a slot to a message that fits.
 func (w *window) take(m *frame.Message) {
-	s := slot{key: m.Key, hops: m.Hops, count: m.Count, reserved: !w.fitsShared(m.Key)}
-	if s.reserved {
-		w.reserved[s.hops] = true
-	} else {
+	s := slot{key: m.Key, hops: m.Hops, count: m.Count, extra: !w.fitsShared(m.Key)}
+	if !s.extra {
 		w.shared++
 		w.byKey[s.key]++
 	}
+	w.byHops[s.hops]++
+	w.farthest = max(w.farthest, s.hops)
 	w.slots[m.ID] = s
 }
 
@@ -93,9 +96,11 @@ func (w *window) credit(now time.Time, id uint32) bool {
 		return false
 	}
 	delete(w.slots, id)
-	if s.reserved {
-		w.reserved[s.hops] = false
-	} else {
+	w.byHops[s.hops]--
+	for w.farthest > 0 && w.byHops[w.farthest] == 0 {
+		w.farthest--
+	}
+	if !s.extra {
 		w.shared--
 		if w.byKey[s.key]--; w.byKey[s.key] == 0 {
 			delete(w.byKey, s.key)

@@ -31,22 +31,22 @@ func (b *branch) serve(_ context.Context, from peer.ID, data []byte) ([]byte, er
 	return r.encode(), nil
 }
 
-// check renews the node's place or, if it has lost it, looks for another from
-// the root down. It returns the time until the next check.
-func (b *branch) check(ctx context.Context) time.Duration {
-	var parent, root peer.AddrInfo
+// check renews the node's place if that is due or, if it has lost it, looks for
+// another from the root down.
+func (b *branch) check(ctx context.Context) {
+	var (
+		parent, root peer.AddrInfo
+		due          bool
+	)
 	b.update(func(f *family) {
 		f.expire(time.Now())
-		parent, root = f.parent, f.standing.root
+		parent, root, due = f.parent, f.standing.root, f.owesPetition(time.Now())
 	})
-	if root.ID == b.host.ID() || parent.ID != "" && b.attach(ctx, parent) == nil || ctx.Err() != nil {
-		return upkeep.Interval
+	if !due || parent.ID != "" && b.attach(ctx, parent) == nil || ctx.Err() != nil {
+		return
 	}
 	b.Unreachable(parent.ID)
-	if b.attach(ctx, root) != nil {
-		return upkeep.RetryInterval
-	}
-	return upkeep.Interval
+	_ = b.attach(ctx, root) // an orphan is due again at the next check
 }
 
 // attach petitions a node, and those that it redirects to, until one adopts.
@@ -57,7 +57,7 @@ func (b *branch) attach(ctx context.Context, to peer.AddrInfo) error {
 			p    petition
 			root peer.ID
 		)
-		b.update(func(f *family) { p, root, b.courted = f.petition(), f.standing.root.ID, to.ID })
+		b.update(func(f *family) { p, root, b.courted = f.petition(time.Now()), f.standing.root.ID, to.ID })
 		r, err := b.send(ctx, to, &p)
 		switch {
 		case err != nil:

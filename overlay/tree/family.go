@@ -11,7 +11,7 @@ import (
 )
 
 // childTimeout is how long a child that has stopped asking keeps its place.
-const childTimeout = upkeep.Interval + upkeep.Timeout
+const childTimeout = upkeep.Interval + upkeep.RetryInterval + upkeep.Timeout
 
 // family is a node's place in the tree. It does no I/O and has no lock.
 //
@@ -25,6 +25,10 @@ type family struct {
 	standing standing
 	parent   peer.AddrInfo // zero at the root, and at an orphan
 	children []child
+
+	// The time of the latest petition, and the subtree that it stated.
+	petitioned time.Time
+	stated     uint32
 }
 
 type child struct {
@@ -85,8 +89,15 @@ func (f *family) place(now time.Time, p *petition) (outcome, peer.AddrInfo) {
 	return adopted, peer.AddrInfo{}
 }
 
-func (f *family) petition() petition {
-	return petition{sender: peer.AddrInfo{ID: f.self}, subtree: f.subtree(), epoch: f.standing.epoch}
+// owesPetition reports whether it is time for one. A new count does not wait
+// for the interval, since shares of the root are unequal until it gets there.
+func (f *family) owesPetition(now time.Time) bool {
+	return !f.isRoot() && (f.parent.ID == "" || f.stated != f.subtree() || now.Sub(f.petitioned) >= upkeep.Interval)
+}
+
+func (f *family) petition(now time.Time) petition {
+	f.petitioned, f.stated = now, f.subtree()
+	return petition{sender: peer.AddrInfo{ID: f.self}, subtree: f.stated, epoch: f.standing.epoch}
 }
 
 // attach takes a node that has adopted this one for its parent, unless that

@@ -19,7 +19,7 @@ type Node struct {
 	forwarder *overlay.Node
 }
 
-// Position is a node's place in the tree. Its counts trail changes by about a
+// Position is a node's place in the tree. Its counts trail changes by up to a
 // second for each level that they travel.
 type Position struct {
 	Root peer.ID
@@ -84,7 +84,8 @@ func newNode(h host.Host, config *Config) (*Node, error) {
 func (n *Node) start() {
 	n.branch.upkeep.Repeat(func(ctx context.Context) time.Duration {
 		_ = n.forwarder.SetNetworkSize(n.Position().NetworkSize) // it fails only for a size below 1
-		return n.branch.check(ctx)
+		n.branch.check(ctx)
+		return upkeep.RetryInterval
 	})
 }
 

@@ -141,7 +141,7 @@ func (s *Service) Call(ctx context.Context, timeout time.Duration, to peer.AddrI
 // Repeat calls step until Retire, each time after the delay that it last returned.
 func (s *Service) Repeat(step func(context.Context) time.Duration) {
 	s.loops.Go(func() {
-		for delay := Interval; Sleep(s.ctx, delay) == nil; {
+		for delay := RetryInterval; Sleep(s.ctx, delay) == nil; {
 			delay = step(s.ctx)
 		}
 	})
