@@ -1,0 +1,38 @@
+package contender
+
+import (
+	"context"
+
+	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/sluice-p2p/sluice/congestion"
+)
+
+func serveSluice(h host.Host, facts Facts, handler network.StreamHandler) error {
+	return serveSluiceWith(h, handler, congestion.WithCapacity(facts.Capacity))
+}
+
+func serveSluiceAuto(h host.Host, _ Facts, handler network.StreamHandler) error {
+	return serveSluiceWith(h, handler)
+}
+
+func serveSluiceWith(h host.Host, handler network.StreamHandler, opts ...congestion.ServerOption) error {
+	srv, err := congestion.NewServer(h, opts...)
+	if err != nil {
+		return err
+	}
+	srv.SetStreamHandler(Protocol, handler)
+	return nil
+}
+
+func dialSluice(h host.Host, _ Facts, server peer.ID) (Send, error) {
+	cli, err := congestion.NewClient(h)
+	if err != nil {
+		return nil, err
+	}
+	return func(ctx context.Context, exchange Exchange) error {
+		return cli.Do(ctx, server, Protocol, exchange)
+	}, nil
+}
