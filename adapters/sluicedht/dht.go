@@ -1,0 +1,66 @@
+// Package sluicedht governs go-libp2p-kad-dht, request by request.
+//
+// The DHT evicts a peer from its routing table when a request fails or is
+// answered late. So a governed DHT waits for its turn before it sends, starts
+// the timeout for the reply only once the server has admitted the request, and
+// never takes a refusal for a failure.
+package sluicedht
+
+import (
+	"errors"
+	"time"
+
+	dht "github.com/libp2p/go-libp2p-kad-dht"
+	pb "github.com/libp2p/go-libp2p-kad-dht/pb"
+	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/protocol"
+
+	"github.com/sluice-p2p/sluice/adapters/internal/seam"
+	"github.com/sluice-p2p/sluice/adapters/sluicehost"
+	"github.com/sluice-p2p/sluice/congestion"
+)
+
+var protocolConfig = congestion.ProtocolConfig{
+	Framing: congestion.Delimited,
+	Confirm: true,
+	// A stock peer will not wait for a reply that comes any later.
+	MaxHold: replyTimeout - 2*time.Second,
+}
+
+var errNilHost = errors.New("sluicedht: host is nil")
+
+// New is [dht.New] for a DHT whose requests are governed in both directions.
+// Each request costs 1 of h's capacity. The DHT's protocol is taken from opts.
+//
+// It replaces the DHT's message sender, so [dht.WithCustomMessageSender] has no
+// effect.
+func New(h sluicehost.Host, opts ...dht.Option) (*dht.IpfsDHT, error) {
+	if h == nil {
+		return nil, errNilHost
+	}
+	var s *sender
+	d, err := dht.New(hostView{h}, append(opts[:len(opts):len(opts)],
+		dht.WithCustomMessageSender(func(_ host.Host, ids []protocol.ID) pb.MessageSenderWithDisconnect {
+			s = newSender(h, ids)
+			return s
+		}))...)
+	if err == nil && s.err != nil {
+		return nil, errors.Join(s.err, d.Close())
+	}
+	return d, err
+}
+
+// Option governs a DHT that is built by something other than [New], such as
+// dual.New. That DHT must be built on h. If h cannot govern its protocol, every
+// request that it sends fails with the reason.
+func Option(h sluicehost.Host) dht.Option {
+	return dht.WithCustomMessageSender(func(_ host.Host, ids []protocol.ID) pb.MessageSenderWithDisconnect {
+		return newSender(h, ids)
+	})
+}
+
+// hostView lets a DHT that leaves server mode find the streams to reset.
+type hostView struct{ host.Host }
+
+func (h hostView) Network() network.Network { return seam.Network(h.Host.Network()) }

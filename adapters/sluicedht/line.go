@@ -1,0 +1,168 @@
+package sluicedht
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+	"time"
+
+	dht "github.com/libp2p/go-libp2p-kad-dht"
+	pb "github.com/libp2p/go-libp2p-kad-dht/pb"
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/protocol"
+	"github.com/libp2p/go-msgio"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/sluice-p2p/sluice/adapters/sluicehost"
+)
+
+const (
+	// replyTimeout is the DHT's own, but runs from a request's admission.
+	replyTimeout = 10 * time.Second
+	// sendTimeout is the longest that one request can occupy a line. It allows
+	// for several of the longest turns that a client takes by default.
+	sendTimeout = 5 * time.Minute
+	// maxIdle is a little less than the minute after which a DHT resets a stream
+	// that has brought it nothing, even if that is its own server's doing. A
+	// write on such a stream would spend a turn for nothing.
+	maxIdle = 55 * time.Second
+	// maxFailedReuses is how often a peer may have dropped the stream before it
+	// is taken to want one for each request.
+	maxFailedReuses = 3
+)
+
+var (
+	errSendTimeout = fmt.Errorf("sluicedht: request not served within %v", sendTimeout)
+	errIdle        = errors.New("sluicedht: stream went idle before the request was admitted")
+)
+
+// line carries one request at a time to a peer. It is not safe for concurrent use.
+type line struct {
+	host      sluicehost.Host
+	peer      peer.ID
+	protocols []protocol.ID
+
+	stream       network.Stream // nil until it is needed
+	usedAt       time.Time      // when it was opened, or last had a request admitted
+	failedReuses int
+}
+
+// send sends request in its turn, and reads the reply unless that is nil. Like
+// the DHT's own sender it tries twice, since servers may drop a stream between requests.
+func (l *line) send(ctx context.Context, request, reply *pb.Message) error {
+	data, err := proto.MarshalOptions{}.MarshalAppend(binary.AppendUvarint(nil, uint64(proto.Size(request))), request)
+	if err != nil {
+		return fmt.Errorf("sluicedht: encoding request: %w", err)
+	}
+	ctx, cancel := context.WithTimeoutCause(ctx, sendTimeout, errSendTimeout)
+	defer cancel()
+
+	for failures := 0; ; {
+		// Waiting here rather than in the write spares the stream if ctx ends.
+		if err := l.host.Client().Wait(ctx, l.peer, l.protocols[0]); err != nil {
+			return causeOf(ctx, err)
+		}
+		if err := l.open(ctx); err != nil {
+			return causeOf(ctx, err)
+		}
+		switch err := l.exchange(ctx, data, reply); {
+		case err == nil:
+			if l.failedReuses += failures; l.failedReuses > maxFailedReuses {
+				l.close()
+			}
+			return nil
+		case ctx.Err() == nil && errors.Is(err, errIdle): // no fault of the peer's
+		case ctx.Err() == nil && failures == 0:
+			failures++
+		default:
+			return causeOf(ctx, err)
+		}
+	}
+}
+
+// exchange makes one attempt, and drops the stream if that fails.
+func (l *line) exchange(ctx context.Context, request []byte, reply *pb.Message) (err error) {
+	stream := l.stream
+	stop := context.AfterFunc(ctx, func() { stream.Reset() })
+	defer func() {
+		if !stop() || err != nil {
+			l.drop()
+		}
+	}()
+
+	start := time.Now()
+	idle := time.AfterFunc(maxIdle-start.Sub(l.usedAt), func() { stream.Reset() })
+	if _, err = stream.Write(request); !idle.Stop() {
+		return errIdle
+	}
+	if l.usedAt = time.Now(); err != nil || reply == nil {
+		return err
+	}
+	if err := readReply(stream, reply); err != nil {
+		return err
+	}
+	// Anything longer was throttling, and would keep the peer out of the routing table.
+	if latency := time.Since(start); latency < replyTimeout {
+		l.host.Peerstore().RecordLatency(l.peer, latency)
+	}
+	return nil
+}
+
+func readReply(stream network.Stream, reply *pb.Message) error {
+	timeout := time.AfterFunc(replyTimeout, func() { stream.Reset() })
+	r := msgio.NewVarintReaderSize(stream, network.MessageSizeMax)
+	data, err := r.ReadMsg()
+	defer r.ReleaseMsg(data)
+	switch {
+	case !timeout.Stop():
+		return dht.ErrReadTimeout
+	case err != nil:
+		return err
+	}
+	return pb.Unmarshal(data, reply)
+}
+
+// causeOf blames ctx for err, if ctx has ended.
+func causeOf(ctx context.Context, err error) error {
+	switch {
+	case errors.Is(context.Cause(ctx), errSendTimeout):
+		return errSendTimeout
+	case ctx.Err() != nil:
+		return ctx.Err()
+	}
+	return err
+}
+
+// open makes sure of a stream with time left for a request.
+func (l *line) open(ctx context.Context) (err error) {
+	if time.Since(l.usedAt) > maxIdle-replyTimeout {
+		l.close()
+	}
+	if l.stream == nil {
+		l.stream, err = l.host.NewStream(ctx, l.peer, l.protocols...)
+		l.usedAt = time.Now()
+	}
+	return err
+}
+
+// governed reports whether the open stream leads to a peer with Sluice.
+func (l *line) governed() bool {
+	return !math.IsInf(l.host.Client().Rate(l.peer, l.stream.Protocol()), 1)
+}
+
+func (l *line) close() {
+	if l.stream != nil && l.stream.Close() == nil {
+		l.stream = nil
+	}
+	l.drop()
+}
+
+func (l *line) drop() {
+	if l.stream != nil {
+		l.stream.Reset()
+		l.stream = nil
+	}
+}
