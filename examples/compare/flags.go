@@ -5,6 +5,8 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"os"
+	"path/filepath"
 	"strings"
 
 	"github.com/sluice-p2p/sluice/examples/compare/internal/contender"
@@ -55,14 +57,25 @@ func parseFlags(args []string, stderr io.Writer) (o options, err error) {
 		return o, errUsage
 	case f.NArg() > 0:
 		return o, fmt.Errorf("unexpected argument %q", f.Arg(0))
+	case o.refresh != "" && f.NFlag() > 1:
+		return o, errors.New("-refresh takes no other flag, since the page describes the defaults")
 	}
-	var workloadErr, contenderErr, chartErr error
+	var workloadErr, contenderErr error
 	o.workloads, workloadErr = lookUp(*workloads, trial.WorkloadNamed)
 	o.contenders, contenderErr = lookUp(*contenders, contender.Named)
-	if o.chart != "" {
-		_, chartErr = chart.FormatOf(o.chart)
+	return o, errors.Join(s.Validate(), workloadErr, contenderErr, checkChart(o.chart))
+}
+
+// checkChart reports a path that would fail only after the trials.
+func checkChart(path string) error {
+	if path == "" {
+		return nil
 	}
-	return o, errors.Join(s.Validate(), workloadErr, contenderErr, chartErr)
+	if _, err := os.Stat(filepath.Dir(path)); err != nil {
+		return fmt.Errorf("-chart: %w", err)
+	}
+	_, err := chart.FormatOf(path)
+	return err
 }
 
 // lookUp resolves a list of names with commas between them.

@@ -39,7 +39,17 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	if err != nil {
 		return err
 	}
-	_, err = playAll(ctx, o, stdout)
+	if o.refresh != "" {
+		return refresh(ctx, o, stdout)
+	}
+	matches, err := playAll(ctx, o, stdout)
+	if err != nil || o.chart == "" {
+		return err
+	}
+	if err := matches[0].SaveChart(o.chart); err != nil {
+		return err
+	}
+	_, err = fmt.Fprintln(stdout, "The chart is in", o.chart)
 	return err
 }
 

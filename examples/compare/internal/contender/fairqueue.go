@@ -42,7 +42,7 @@ type fairQueue struct {
 	free    int // workers
 	round   int
 	waiting []ticket // by round, then by arrival
-	// flows has the peers that wait, or were served within the credit.
+	// flows has the peers that wait, or were served within the last credit rounds.
 	flows map[peer.ID]*flow
 }
 
@@ -88,6 +88,9 @@ func (q *fairQueue) leave() {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.free++
+	if len(q.waiting) == 0 { // nobody is behind, so nobody is ahead
+		clear(q.flows)
+	}
 	q.dispatch()
 }
 

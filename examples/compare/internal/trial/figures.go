@@ -23,7 +23,7 @@ type Figures struct {
 	LightDelay time.Duration
 
 	// Settled is the time from the event until the load stays near its measured
-	// value. If that is later than Setup.Settle, the trial did not settle.
+	// value. One that is later than Setup.Settle shows a load that still wavers.
 	Settled time.Duration
 	// RefusedEarly is like Refused, from the event to the measurement.
 	RefusedEarly float64
