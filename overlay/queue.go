@@ -2,6 +2,7 @@ package overlay
 
 import (
 	"slices"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 )
@@ -14,6 +15,8 @@ type queue struct {
 	weight func(peer.ID) float64
 	// ready holds a signal when it may be worth taking again.
 	ready signal
+	// started counts the node's own messages as they leave.
+	started meter
 
 	lanes  []*lane
 	clock  float64 // the virtual time at which the latest parcel left
@@ -28,7 +31,7 @@ type lane struct {
 }
 
 func newQueue(weight func(peer.ID) float64) *queue {
-	return &queue{weight: weight, ready: newSignal()}
+	return &queue{weight: weight, ready: newSignal(), started: meter{horizon: slack}}
 }
 
 func (q *queue) push(p *parcel) {
@@ -63,6 +66,9 @@ func (q *queue) remove(p *parcel) {
 	i := slices.Index(l.parcels, p)
 	l.parcels = slices.Delete(l.parcels, i, i+1)
 	q.length--
+	if p.Hops == 0 {
+		q.started.mark(time.Now())
+	}
 	q.clock = max(q.clock, l.due)
 	l.due = q.clock + 1/q.weight(l.from)
 	// An empty lane stays until its next turn, or it could return for another at once.

@@ -8,13 +8,10 @@ import (
 	"github.com/sluice-p2p/sluice/overlay/internal/frame"
 )
 
-// The limits on a node's own messages that wait in it. They are small because
-// a longer queue would only add delay, and keep the pressure from the sender.
-const (
-	backlogPerKey   = 4
-	backlogPerQueue = 16
-	maxBacklog      = 256
-)
+// The limits on a node's own messages that wait in it. One key may have
+// minBacklog in a queue, plus what has lately left that queue, and all keys
+// twice that. More would only add delay, and keep the pressure from the sender.
+const minBacklog, maxBacklog = 4, 1024
 
 // Send queues a message for the node that the key leads to, and waits while
 // there is no room for it. If it returns nil the message was accepted; if not,
@@ -108,7 +105,8 @@ func (n *Node) offer(key Key, payload []byte, answer func(frame.Status, []byte))
 func (n *Node) hasRoom(key Key, route *Route) bool {
 	fits := func(q *queue) bool {
 		all, withKey := q.count(n.self, uint64(key))
-		return all < backlogPerQueue && withKey < backlogPerKey
+		perKey := min(minBacklog+q.started.recent(), maxBacklog/4)
+		return all < 2*perKey && withKey < perKey
 	}
 	for _, to := range route.Copies {
 		if !fits(n.queueFor(to)) {

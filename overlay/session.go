@@ -58,7 +58,7 @@ func (n *Node) openSession(to peer.AddrInfo, wake signal) (*session, error) {
 		release()
 		return nil, err
 	}
-	s.window = newWindow(time.Now(), time.Since(start))
+	s.window = newWindow(time.Since(start))
 
 	n.mu.Lock()
 	defer n.mu.Unlock()

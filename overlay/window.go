@@ -1,7 +1,6 @@
 package overlay
 
 import (
-	"math"
 	"time"
 
 	"github.com/sluice-p2p/sluice/overlay/internal/frame"
@@ -14,8 +13,9 @@ const (
 	spareSlots = 8
 	// maxHeld is the most messages that one link can make a node hold.
 	maxHeld = 2*maxPerKey + spareSlots + frame.MaxHops
-	// windowSlack is the traffic, as a time, that a window covers beyond two round trips.
-	windowSlack = 100 * time.Millisecond
+	// slack is the traffic, as a time, that a source's backlog covers, and that a
+	// window covers beyond two round trips.
+	slack = 100 * time.Millisecond
 )
 
 // window is a sender's account of the room at the far end of a link. A message
@@ -39,10 +39,7 @@ type window struct {
 	byHops   [frame.MaxHops + 1]uint16
 	farthest uint8
 
-	horizon time.Duration
-	// recent is the number of credits in about the last horizon, as of creditedAt.
-	recent     float64
-	creditedAt time.Time
+	credits meter
 }
 
 type slot struct {
@@ -52,12 +49,11 @@ type slot struct {
 	count uint32 // the source messages in it
 }
 
-func newWindow(now time.Time, roundTrip time.Duration) *window {
+func newWindow(roundTrip time.Duration) *window {
 	return &window{
-		slots:      make(map[uint32]slot),
-		byKey:      make(map[uint64]int),
-		horizon:    2*roundTrip + windowSlack,
-		creditedAt: now,
+		slots:   make(map[uint32]slot),
+		byKey:   make(map[uint64]int),
+		credits: meter{horizon: 2*roundTrip + slack},
 	}
 }
 
@@ -66,7 +62,7 @@ func newWindow(now time.Time, roundTrip time.Duration) *window {
 func (w *window) fits(key uint64, hops uint8) bool { return hops > w.farthest || w.fitsShared(key) }
 
 func (w *window) fitsShared(key uint64) bool {
-	perKey := min(minPerKey+int(w.recent), maxPerKey)
+	perKey := min(minPerKey+w.credits.recent(), maxPerKey)
 	return w.shared < 2*perKey+spareSlots && w.byKey[key] < perKey
 }
 
@@ -106,8 +102,7 @@ func (w *window) credit(now time.Time, id uint32) bool {
 			delete(w.byKey, s.key)
 		}
 	}
-	w.recent = w.recent*math.Exp(-float64(now.Sub(w.creditedAt))/float64(w.horizon)) + 1
-	w.creditedAt = now
+	w.credits.mark(now)
 	return true
 }
 

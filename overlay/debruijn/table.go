@@ -56,7 +56,8 @@ func (t *table) route(key uint64, state []byte) (contact, []byte) {
 	return before(c.point).nearest(t.known()), c.encode()
 }
 
-// edges returns the nodes that routing uses while the table is up to date.
+// edges returns the nodes that routing uses while tables are up to date. Only
+// where an arc is too long for its owner's shortcuts does it need others.
 func (t *table) edges() []contact {
 	if len(t.successors) == 0 {
 		return nil
