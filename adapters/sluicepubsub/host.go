@@ -1,0 +1,87 @@
+package sluicepubsub
+
+import (
+	"context"
+	"errors"
+
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/protocol"
+	"github.com/libp2p/go-msgio"
+
+	"github.com/sluice-p2p/sluice/adapters/internal/seam"
+	"github.com/sluice-p2p/sluice/adapters/sluicehost"
+	"github.com/sluice-p2p/sluice/congestion"
+)
+
+// hostView is the host as the router sees it. It governs whichever protocols the
+// router sets handlers for.
+type hostView struct {
+	sluicehost.Host
+	interposer seam.Interposer
+	governing  congestion.ProtocolConfig
+	config     Config
+	ledger     *ledger
+	pacing     *pacing
+	gossip     *gossipFilter
+
+	// The router sets its handlers while it is being constructed.
+	handled []protocol.ID
+	err     error
+}
+
+// Network lets the router find its streams on the connections that it dialed,
+// which is how it fills the mesh's quota of outbound peers.
+func (h *hostView) Network() network.Network { return seam.Network(h.Host.Network()) }
+
+func (h *hostView) SetStreamHandler(id protocol.ID, handler network.StreamHandler) {
+	h.SetStreamHandlerMatch(id, func(other protocol.ID) bool { return other == id }, handler)
+}
+
+func (h *hostView) SetStreamHandlerMatch(id protocol.ID, match func(protocol.ID) bool, handler network.StreamHandler) {
+	if err := h.Govern(id, h.governing); err != nil {
+		h.err = errors.Join(h.err, err)
+		return
+	}
+	h.handled = append(h.handled, id)
+	h.interposer.Interpose(id, func(s network.Stream) network.Stream {
+		from := link{peer: s.Conn().RemotePeer(), inbound: true}
+		return newStockInbound(s, newQueue(from, h.config, h.ledger), h.config.MaxMessageSize)
+	})
+	h.Host.SetStreamHandlerMatch(id, match, func(s network.Stream) { handler(h.limitGossip(s)) })
+}
+
+func (h *hostView) removeHandlers() {
+	for _, id := range h.handled {
+		h.RemoveStreamHandler(id)
+	}
+}
+
+// limitGossip returns s without the gossip that there is no capacity to act on.
+func (h *hostView) limitGossip(s network.Stream) network.Stream {
+	source := msgio.NewVarintReaderSize(s, h.config.MaxMessageSize)
+	return &rpcReader{Stream: s, next: func() (rpc, error) {
+		r, err := readRPC(source)
+		if err != nil {
+			return rpc{}, err
+		}
+		r, withheld := h.gossip.apply(r)
+		h.ledger.shedGossip.Add(uint64(withheld))
+		return r, nil
+	}}
+}
+
+func (h *hostView) NewStream(ctx context.Context, p peer.ID, ids ...protocol.ID) (network.Stream, error) {
+	stream, err := h.Host.NewStream(ctx, p, ids...)
+	if err != nil {
+		return nil, err
+	}
+	s := &outbound{
+		Stream:  stream,
+		client:  h.Client(),
+		queue:   newQueue(link{peer: p}, h.config, h.ledger),
+		account: h.pacing.open(p),
+	}
+	go s.send()
+	return s, nil
+}
