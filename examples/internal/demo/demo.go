@@ -10,6 +10,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/libp2p/go-libp2p/core/host"
@@ -73,7 +74,8 @@ func Run(ctx context.Context, o Overlay, args []string, stdin io.Reader, stdout,
 		err = runSwarm(ctx, &o, s, stdout)
 	}
 	if err != nil {
-		fmt.Fprintf(stderr, "%s: %v\n", o.Name, err)
+		// The topology's package has the command's name, and may have put it first.
+		fmt.Fprintf(stderr, "%s: %s\n", o.Name, strings.TrimPrefix(err.Error(), o.Name+": "))
 		return 1
 	}
 	return 0

@@ -36,6 +36,9 @@ func runSwarm(ctx context.Context, o *Overlay, s *settings, stdout io.Writer) (e
 	if err != nil {
 		return err
 	}
+	if pending := w.read().pending(); pending > 0 {
+		fmt.Fprintf(progress, "\nSending has stopped; waiting for %d messages on their way.\n", pending)
+	}
 	w.drain()
 
 	result := summarize(o, s, w, readings)
@@ -48,7 +51,7 @@ func runSwarm(ctx context.Context, o *Overlay, s *settings, stdout io.Writer) (e
 		err = writeReport(s.report, o, w, readings, result)
 	}
 	if err == nil && result.Pending > 0 {
-		err = fmt.Errorf("%d messages had not arrived %v after sending stopped", result.Pending, drainTimeout)
+		err = fmt.Errorf("%d messages are missing, and none has arrived for %v", result.Pending, drainTimeout)
 	}
 	return err
 }

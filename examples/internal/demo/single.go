@@ -2,6 +2,7 @@ package demo
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -83,15 +84,20 @@ func newHost(s *settings, out *log.Logger) (host.Host, error) {
 		}
 		opts = append(opts, libp2p.Identity(key))
 	}
-	h, err := localhost.New(s.listen.String(), append(opts, exclusivePorts)...)
+	h, err := localhost.Build(rand.Reader, append(opts, exclusiveTCP, libp2p.Transport(quic.NewTransport), libp2p.NoListenAddrs)...)
 	if err != nil {
-		return nil, fmt.Errorf("cannot listen on %s: %w", s.listen, err)
+		return nil, err
+	}
+	// Not as an option, whose failure libp2p would also log three times over.
+	if err := h.Network().Listen(s.listen); err != nil {
+		return nil, errors.Join(fmt.Errorf("cannot listen on %s: %w", s.listen, err), h.Close())
 	}
 	return h, nil
 }
 
 func say(ctx context.Context, node Member, line []byte, out *log.Logger) error {
-	ctx, cancel := context.WithTimeout(ctx, sayTimeout)
+	// Ctrl-C does not cut it short: leaving passes it on.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), sayTimeout)
 	defer cancel()
 	reply, err := node.Say(ctx, line)
 	if errors.Is(err, context.DeadlineExceeded) {
@@ -106,9 +112,6 @@ func say(ctx context.Context, node Member, line []byte, out *log.Logger) error {
 	return nil
 }
 
-// exclusivePorts offers TCP and QUIC. By default libp2p would share a TCP port
-// that is taken, and each node on it would get some of the other's callers.
-var exclusivePorts = libp2p.ChainOptions(
-	libp2p.Transport(tcp.NewTCPTransport, tcp.DisableReuseport()),
-	libp2p.Transport(quic.NewTransport),
-)
+// exclusiveTCP is TCP without port sharing. By default libp2p would listen on a
+// port that is taken, and each node on it would get some of the other's callers.
+var exclusiveTCP = libp2p.Transport(tcp.NewTCPTransport, tcp.DisableReuseport())

@@ -13,7 +13,6 @@ import (
 	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
-	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
 
 	"github.com/sluice-p2p/sluice/congestion"
 	"github.com/sluice-p2p/sluice/internal/localhost"
@@ -25,8 +24,8 @@ const (
 	// beyond maxOffers, is not offered.
 	offerTick = 5 * time.Millisecond
 	maxOffers = 5000
-	// drainTimeout is the longest wait for accepted messages to arrive.
-	drainTimeout = time.Minute
+	// drainTimeout is the longest wait for the next accepted message to arrive.
+	drainTimeout = 30 * time.Second
 )
 
 // swarm is a whole overlay on loopback.
@@ -46,7 +45,7 @@ func startSwarm(ctx context.Context, o *Overlay, s *settings) (*swarm, error) {
 	binary.BigEndian.PutUint64(seed[:], s.seed)
 	keys, shape := rand.NewChaCha8(seed), rand.New(rand.NewPCG(s.seed, 0))
 	for i := range s.nodes {
-		h, err := localhost.Build(keys, libp2p.ListenAddrStrings(localhost.TCP), libp2p.Transport(tcp.NewTCPTransport))
+		h, err := localhost.Build(keys, libp2p.ListenAddrStrings(localhost.TCP), exclusiveTCP)
 		if err != nil {
 			return nil, errors.Join(fmt.Errorf("starting node %d: %w", i, err), w.close())
 		}
@@ -93,8 +92,8 @@ func (w *swarm) count(_ context.Context, m overlay.Message) []byte {
 func (w *swarm) offer(ctx context.Context, perSecond float64) error {
 	ticker := time.NewTicker(offerTick)
 	defer ticker.Stop()
-	source, due := w.sinks, 0.0
-	for last := time.Now(); ctx.Err() == nil; <-ticker.C {
+	source, due := w.sinks, 1.0
+	for last := time.Now(); ; <-ticker.C {
 		now := time.Now()
 		due, last = min(due+perSecond*now.Sub(last).Seconds(), maxOffers), now
 		for ; due >= 1; due-- {
@@ -106,14 +105,19 @@ func (w *swarm) offer(ctx context.Context, perSecond float64) error {
 				source = w.sinks
 			}
 		}
+		if ctx.Err() != nil {
+			return nil
+		}
 	}
-	return nil
 }
 
-// drain waits until every accepted message is accounted for.
+// drain waits until every accepted message is accounted for, or none arrives any more.
 func (w *swarm) drain() {
-	for limit := time.Now().Add(drainTimeout); w.read().pending() > 0 && time.Now().Before(limit); {
+	for last := w.read(); last.pending() > 0 && time.Since(last.at) < drainTimeout; {
 		time.Sleep(10 * offerTick)
+		if r := w.read(); r.pending() < last.pending() {
+			last = r
+		}
 	}
 }
 
