@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"time"
 
 	"github.com/klauspost/cpuid/v2"
 
@@ -15,8 +16,12 @@ import (
 	"github.com/sluice-p2p/sluice/examples/compare/internal/trial"
 )
 
-// raceRounds is how many rounds the cost of a decision is a median of.
-const raceRounds = 101
+const (
+	// raceRounds is how many rounds the cost of a decision is a median of.
+	raceRounds = 101
+	// loopbackSettle saves real time on a workload that has no event.
+	loopbackSettle = 3 * time.Second
+)
 
 // refresh rewrites the tables of comparison.md, and its chart, once everything
 // is measured.
@@ -42,7 +47,7 @@ func refresh(ctx context.Context, o options, stdout io.Writer) error {
 		sections[m.Workload.Name] = m.Table()
 	}
 
-	o.loopback, o.workloads = true, o.workloads[:1]
+	o.loopback, o.workloads, o.setup.Settle = true, o.workloads[:1], loopbackSettle
 	loopback, err := playAll(ctx, o, stdout)
 	if err != nil {
 		return err
@@ -53,7 +58,11 @@ func refresh(ctx context.Context, o options, stdout io.Writer) error {
 	if err != nil {
 		return err
 	}
-	if err := virtual[0].SaveChart(filepath.Join(o.refresh, "img", "compare.png")); err != nil {
+	images := filepath.Join(o.refresh, "img")
+	if err := os.MkdirAll(images, 0o755); err != nil {
+		return err
+	}
+	if err := virtual[0].SaveChart(filepath.Join(images, "compare.png")); err != nil {
 		return err
 	}
 	return os.WriteFile(page, []byte(document), 0o644)

@@ -24,8 +24,9 @@ type Facts struct {
 	Capacity float64
 	// Workers is how many requests they serve at once.
 	Workers int
-	// RefusalCost is the work of a refusal, as a part of a request's.
-	RefusalCost float64
+	// RefusalCost is the work of a refusal, and HoldCost that of holding a stream
+	// for a second, as parts of a request's.
+	RefusalCost, HoldCost float64
 	// Clients is the number of peers that will send.
 	Clients int
 	// Share is the max-min fair rate of a client that always has more to send.

@@ -10,8 +10,11 @@ import (
 	"github.com/sluice-p2p/sluice/congestion"
 )
 
+// serveSluice leaves the workers time for half a second's requests to be held, so
+// that they can work off a burst.
 func serveSluice(h host.Host, facts Facts, handler network.StreamHandler) error {
-	return serveSluiceWith(h, handler, congestion.WithCapacity(facts.Capacity))
+	capacity := facts.Capacity / (1 + facts.HoldCost/2)
+	return serveSluiceWith(h, handler, congestion.WithCapacity(capacity))
 }
 
 func serveSluiceAuto(h host.Host, _ Facts, handler network.StreamHandler) error {

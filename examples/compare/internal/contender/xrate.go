@@ -19,10 +19,14 @@ const (
 
 func globalBurst(capacity float64) int { return max(int(math.Ceil(burstTime*capacity)), 2) }
 
-// globalLimit leaves the workers time for a refusal with each admission, since
-// refusals are how these limiters slow their clients.
+// afterRefusals leaves the workers time for two refusals with each admission,
+// since refusals are how these limiters slow their clients.
+func afterRefusals(perSecond float64, facts Facts) float64 {
+	return perSecond / (1 + 2*facts.RefusalCost)
+}
+
 func globalLimit(facts Facts) rate.Limit {
-	return rate.Limit{RPS: facts.Capacity / (1 + facts.RefusalCost), Burst: globalBurst(facts.Capacity)}
+	return rate.Limit{RPS: afterRefusals(facts.Capacity, facts), Burst: globalBurst(facts.Capacity)}
 }
 
 func serveGlobalRate(h host.Host, facts Facts, handler network.StreamHandler) error {
@@ -31,12 +35,16 @@ func serveGlobalRate(h host.Host, facts Facts, handler network.StreamHandler) er
 	return nil
 }
 
-// serveSubnetRate gives each /24 exactly its fair share, which takes knowing
-// every client's demand in advance.
+// serveSubnetRate gives each /24 its fair share, which takes knowing every
+// client's demand in advance. The global bucket is only a backstop: a deeper one,
+// and shares a little short, keep it from refusing light clients.
 func serveSubnetRate(h host.Host, facts Facts, handler network.StreamHandler) error {
-	share := rate.Limit{RPS: facts.Share / (1 + facts.RefusalCost), Burst: burst}
+	const margin, depth = 0.99, 4
+	backstop := globalLimit(facts)
+	backstop.Burst *= depth
+	share := rate.Limit{RPS: afterRefusals(margin*facts.Share, facts), Burst: burst}
 	limiter := &rate.Limiter{
-		GlobalLimit:       globalLimit(facts),
+		GlobalLimit:       backstop,
 		SubnetRateLimiter: rate.SubnetLimiter{IPv4SubnetLimits: []rate.SubnetLimit{{PrefixLength: 24, Limit: share}}},
 	}
 	h.SetStreamHandler(Protocol, limiter.Limit(handler))

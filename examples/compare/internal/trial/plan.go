@@ -97,9 +97,9 @@ func (p Plan) costs() (refusal, hold float64) {
 }
 
 func (p Plan) facts() contender.Facts {
-	refusalCost, _ := p.costs()
+	refusalCost, holdCost := p.costs()
 	return contender.Facts{
-		Capacity: p.Capacity, Workers: p.Workers, RefusalCost: refusalCost,
+		Capacity: p.Capacity, Workers: p.Workers, RefusalCost: refusalCost, HoldCost: holdCost,
 		Clients: p.Clients, Share: p.fairShare(p.Capacity), Concurrency: p.Goroutines, Backoff: p.Backoff,
 	}
 }
