@@ -17,9 +17,12 @@ func (s *Server) decide(m *message) (final bool) {
 	}
 	now := s.clock.now()
 	s.mu.Lock()
-	now = s.budget.notBefore(now)
+	now = s.notBeforeLocked(now)
+	m.busy = m.busy || s.workers.full(m)
 	s.budget.decide(now, m)
-	if final = m.startAt == now && m.entry == nil; final {
+	m.busy = false
+	final = m.startAt == now && m.entry == nil && (!s.workers.governs(m) || s.workers.tryStart(now, m, nil))
+	if final {
 		s.budget.outcomes[m.outcome]++
 	}
 	s.mu.Unlock()
@@ -44,10 +47,15 @@ func (s *Server) await(m *message, p patience) error {
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	m.startAt = s.budget.notBefore(now)
 	if m.entry != nil {
-		s.budget.paper.collect(m.startAt, m)
+		s.budget.paper.collect(s.notBeforeLocked(now), m)
 	}
+	if s.workers.governs(m) {
+		if err := s.awaitWorkerLocked(m, p); err != nil {
+			return err
+		}
+	}
+	m.startAt = s.nowLocked()
 	s.budget.outcomes[m.outcome]++
 	return nil
 }
@@ -64,12 +72,14 @@ func (s *Server) trace(id protocol.ID, m *message) {
 func (s *Server) surcharge(m *message, cost float64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.budget.surcharge(s.budget.notBefore(s.clock.now()), m, cost)
+	s.budget.surcharge(s.nowLocked(), m, cost)
 }
 
-// notBefore returns now, or the latest time that the budget has seen if that is
-// later. The clock is read outside the lock, so readings arrive out of order.
-func (b *budget) notBefore(now time.Duration) time.Duration {
-	b.latest = max(b.latest, now)
-	return b.latest
+func (s *Server) nowLocked() time.Duration { return s.notBeforeLocked(s.clock.now()) }
+
+// notBeforeLocked returns now, or the latest time that the laws have seen if that
+// is later: a clock that is read outside the lock seems to go back.
+func (s *Server) notBeforeLocked(now time.Duration) time.Duration {
+	s.latest = max(s.latest, now)
+	return s.latest
 }

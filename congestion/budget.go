@@ -38,7 +38,6 @@ type budget struct {
 	paper    *rounds
 	priority *control.Governor // nil until it is needed
 
-	latest   time.Duration
 	outcomes [3]uint64 // by Outcome
 }
 
@@ -57,7 +56,11 @@ type message struct {
 	outcome   Outcome
 	feedback  wire.Feedback
 	entry     *roundEntry // not nil while the Paper law has yet to decide
+	job       job         // its place among the workers, if they are limited
 }
+
+// light reports whether m's sender says that it wants less than its share.
+func (m *message) light() bool { return !m.stock && !m.ping.Backlogged }
 
 // describe fills in what the governor needs to know of m.
 func (m *message) describe(r *control.Request) {
@@ -113,7 +116,7 @@ func (b *budget) govern(now time.Duration, g *control.Governor, m *message) {
 	if m.outcome == Admitted {
 		m.startAt += v.Wait
 	} else {
-		m.feedback.Refused, m.feedback.Pause = true, v.Wait
+		m.feedback.Refused, m.feedback.Pause, m.feedback.Charged = true, v.Wait, v.Cost
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/host"
@@ -108,10 +109,20 @@ func use(ctx context.Context, s network.Stream, f func(network.Stream) error) (e
 		}
 	}()
 	if err = f(s); err == nil {
-		done, err = true, s.Close()
+		done, err = true, closeStream(s)
 	}
 	if err != nil && ctx.Err() != nil && !errors.Is(err, ctx.Err()) {
 		return fmt.Errorf("%w: %w", ctx.Err(), err)
+	}
+	return err
+}
+
+// closeStream closes s. It is no failure that the handler closed first, though
+// QUIC says so, with an error that has no type.
+func closeStream(s network.Stream) error {
+	err := s.Close()
+	if err != nil && strings.HasPrefix(err.Error(), "close called for canceled stream") {
+		return nil
 	}
 	return err
 }

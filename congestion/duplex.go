@@ -30,7 +30,7 @@ type duplex struct {
 	scope    appScope
 
 	// mu guards the halves, and the state that the embedding type shares
-	// between them. It is never held across I/O.
+	// between them. It is never held across I/O that can block.
 	mu          sync.Mutex
 	changed     chan struct{} // nil unless somebody waits
 	read, write half
@@ -147,6 +147,10 @@ func (h *half) awaitLocked(ready func() bool) error {
 func (h *half) acquire() error {
 	h.stream.mu.Lock()
 	defer h.stream.mu.Unlock()
+	return h.acquireLocked()
+}
+
+func (h *half) acquireLocked() error {
 	err := h.awaitLocked(func() bool { return h.user == nobody })
 	if err == nil {
 		h.user = application

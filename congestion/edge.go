@@ -77,12 +77,6 @@ func (e *edge) reroute(now time.Duration, r *route, budget uint32, params contro
 	r.lane.budget = budget
 }
 
-func (l *lane) wakeFirst() {
-	if first := l.waiters.Front(); first != nil {
-		signal(first.Value.(chan struct{}))
-	}
-}
-
 func (l *lane) wakeAll() {
 	for w := l.waiters.Front(); w != nil; w = w.Next() {
 		signal(w.Value.(chan struct{}))

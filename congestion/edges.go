@@ -78,7 +78,7 @@ func (t *edges) queueLocked(e *edge, to destination, p patience, ready func(*rou
 		e.waiting--
 		t.counts.Waiting--
 		l.waiters.Remove(place)
-		l.wakeFirst()
+		wakeFirst(&l.waiters)
 	}()
 
 	for r := e.find(to); r.lane == l && !r.plain; r = e.find(to) {
@@ -118,7 +118,7 @@ func (t *edges) hear(to destination, f *wire.Feedback, last grant, assumed float
 		last.number, assumed = r.lane.latest, 0
 	}
 	r.lane.hear(now, f, last.number, assumed)
-	r.lane.wakeFirst()
+	wakeFirst(&r.lane.waiters)
 	if !f.Refused {
 		return 0
 	}

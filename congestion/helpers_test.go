@@ -26,6 +26,8 @@ const (
 	rtt             = 40 * time.Millisecond
 )
 
+var framingNames = map[Framing]string{PerStream: "per stream", Delimited: "delimited", Marked: "marked"}
+
 func TestMain(m *testing.M) {
 	var streams atomic.Uint64
 	newRand = func() *rand.Rand { return rand.New(rand.NewPCG(1, streams.Add(1))) }
@@ -180,7 +182,7 @@ func eachMessage(f func(s network.Stream, payload []byte)) network.StreamHandler
 func exhaust(srv *Server) {
 	srv.mu.Lock()
 	defer srv.mu.Unlock()
-	srv.budget.yield(srv.budget.notBefore(srv.clock.now()), 60*srv.budget.capacity)
+	srv.budget.yield(srv.nowLocked(), 60*srv.budget.capacity)
 }
 
 func within(tb testing.TB, d time.Duration) context.Context {

@@ -30,7 +30,7 @@ type inbound struct {
 	intake  // belongs to the user of the read half
 	replies // see its fields
 
-	admitted message // the latest one, for Charge; guarded by mu
+	admitted message // the latest one; guarded by mu
 }
 
 // serve takes a new stream to its handler, or turns it away.
@@ -48,6 +48,7 @@ func (srv *Server) serve(stream network.Stream, id protocol.ID, handler network.
 		}
 		s.framed = first.Kind == wire.KindOpen
 	}
+	defer s.finishJob()
 	if s.framed || !s.twin && s.config.Framing != PerStream {
 		handler(s) // its reads admit the messages
 		return
@@ -114,7 +115,7 @@ func (s *inbound) fail(err error) error {
 }
 
 func (s *inbound) Read(p []byte) (n int, err error) {
-	if err := s.read.acquire(); err != nil {
+	if err := s.beginIO(&s.read); err != nil {
 		return 0, err
 	}
 	if s.framed || s.config.Framing == Delimited {
@@ -137,12 +138,35 @@ func (s *inbound) mark() error {
 
 func (s *inbound) endRead(err error) error {
 	s.mu.Lock()
-	s.read.releaseLocked()
+	s.endIOLocked(&s.read)
 	s.mu.Unlock()
 	if err == nil || err == io.EOF { //nolint:errorlint // readers return it bare
 		return err
 	}
 	return s.fail(err)
+}
+
+// beginIO takes a half for a call of the handler's. If the call is still under
+// way when the stream is tended, its job is paused.
+func (s *inbound) beginIO(h *half) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.admitted.job.finder != nil {
+		s.listLocked(&s.server.chores, s)
+	}
+	return h.acquireLocked()
+}
+
+func (s *inbound) endIOLocked(h *half) {
+	h.releaseLocked()
+	s.server.pauseJob(&s.admitted.job, false)
+}
+
+// finishJob notes that the handler is done with the latest message.
+func (s *inbound) finishJob() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.server.finishJob(&s.admitted.job)
 }
 
 func (s *inbound) CloseRead() error {
@@ -168,7 +192,7 @@ func (s *inbound) charge(cost float64) {
 	}
 	excess := cost - m.cost
 	s.server.surcharge(m, excess)
-	m.cost = cost
+	m.cost, m.job.cost = cost, cost
 	s.surcharged += excess
 
 	f := m.feedback

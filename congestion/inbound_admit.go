@@ -1,11 +1,16 @@
 package congestion
 
 import (
+	"errors"
+	"io"
 	"time"
 
 	"github.com/sluice-p2p/sluice/internal/control"
 	"github.com/sluice-p2p/sluice/internal/wire"
 )
+
+// heldCheck is how often a held stream looks whether its sender is still there.
+const heldCheck = time.Second
 
 // attempt is the state of the admission of a stream's current message.
 //
@@ -146,10 +151,29 @@ func (s *inbound) awaitProxy() error {
 			return overloaded(delay)
 		}
 		s.server.held.Add(1)
-		err := s.read.wait(delay, nil, s.server.closed)
+		err := s.read.wait(min(delay, heldCheck), nil, s.server.closed)
 		s.server.held.Add(-1)
+		if err == nil {
+			err = s.checkReset()
+		}
 		if err != nil {
 			return err
 		}
 	}
+}
+
+// checkReset returns an error if the sender has given up on the stream, so that
+// no turn is spent on its message. It takes no data, and does not block.
+func (s *inbound) checkReset() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.read.apply(time.Now().Add(-time.Second)) != nil {
+		return nil // without deadlines, the read could block
+	}
+	_, err := s.Stream.Read(nil)
+	_ = s.read.apply(s.read.deadline)
+	if errors.Is(err, io.EOF) || isTimeout(err) {
+		return nil
+	}
+	return err
 }

@@ -89,6 +89,9 @@ func (s *inbound) advance() error {
 }
 
 func (s *inbound) readHeader() error {
+	if s.framed || s.credit == 0 {
+		s.finishJob()
+	}
 	if !s.framed {
 		size, err := wire.PeekDelimitedSize(s.in, s.config.maxSize())
 		if err == nil {
@@ -173,6 +176,7 @@ func (s *inbound) spendCredit() error {
 		return nil
 	}
 	if !s.underway {
+		s.finishJob()
 		s.beginUnframed()
 		s.classify(nil)
 	}

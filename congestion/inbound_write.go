@@ -54,7 +54,7 @@ func (s *inbound) encodeLocked() {
 }
 
 func (s *inbound) Write(p []byte) (written int, err error) {
-	if err := s.write.acquire(); err != nil {
+	if err := s.beginIO(&s.write); err != nil {
 		return 0, err
 	}
 	for written < len(p) && err == nil {
@@ -64,7 +64,7 @@ func (s *inbound) Write(p []byte) (written int, err error) {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.write.releaseLocked()
+	s.endIOLocked(&s.write)
 	if s.due != [2]bool{} {
 		s.listLocked(&s.server.chores, s)
 	}
@@ -109,6 +109,9 @@ func (s *inbound) tend() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.listed = false
+	if s.read.user == application || s.write.user == application {
+		s.server.pauseJob(&s.admitted.job, true)
+	}
 	if s.due != [2]bool{} && s.write.borrowLocked() {
 		go func() {
 			s.mu.Lock()

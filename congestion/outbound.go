@@ -187,7 +187,7 @@ func (s *outbound) Close() error {
 		}
 		err = s.awaitDecision()
 	}
-	if closeErr := s.Stream.Close(); err == nil {
+	if closeErr := closeStream(s.Stream); err == nil {
 		err = closeErr
 	}
 	return err

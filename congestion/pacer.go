@@ -8,12 +8,16 @@ import (
 	"github.com/sluice-p2p/sluice/internal/wire"
 )
 
+// waryTime is how long a sender expects more refusals after one.
+const waryTime = time.Second
+
 // pacer is a sender's side of whichever law the server turns out to run.
 type pacer struct {
-	share   control.Pacer
-	paper   *control.PaperPacer // nil unless the latest feedback was Paper's
-	silence time.Duration
-	latest  uint64 // the number of the latest turn
+	share     control.Pacer
+	paper     *control.PaperPacer // nil unless the latest feedback was Paper's
+	silence   time.Duration
+	latest    uint64 // the number of the latest turn
+	waryUntil time.Duration
 }
 
 // turn is a pacer's leave to send one message.
@@ -44,9 +48,10 @@ func (p *pacer) rate(now time.Duration) float64 {
 }
 
 // confident reports whether a message sent now is unlikely to be held up long.
-// Under Paper no message is, since any ping may be shed.
+// Under Paper no message is, since any ping may be shed; nor for a while after
+// one was turned away.
 func (p *pacer) confident(now time.Duration) bool {
-	return p.paper == nil && p.share.Informed(now) && p.share.Rate(now) >= 1
+	return p.paper == nil && now >= p.waryUntil && p.share.Informed(now) && p.share.Rate(now) >= 1
 }
 
 func (p *pacer) send(now time.Duration) turn {
@@ -73,6 +78,9 @@ func (p *pacer) hear(now time.Duration, f *wire.Feedback, number uint64, assumed
 		return
 	}
 	p.paper = nil
+	if f.Refused || f.Held {
+		p.waryUntil = now + waryTime
+	}
 	if f.Charged > 0 {
 		p.share.Settle(max(int(f.Count), 1), assumed, f.Charged)
 	}

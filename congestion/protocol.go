@@ -64,8 +64,9 @@ type ProtocolConfig struct {
 	// Confirm makes every write of a Delimited or Marked message wait until the
 	// server has admitted it, so that no time spent throttled counts against a
 	// timeout for the reply. It limits a stream to a message a round trip.
-	// Without it, a write waits only if the client has had no feedback for five
-	// seconds, or has less than one turn a second.
+	// Without it, a write waits only while the client is unsure of its share:
+	// after five seconds without feedback, for a second after a refusal, at less
+	// than one turn a second, and under [Paper].
 	Confirm bool
 	// MaxHold is the longest that the server pauses a Delimited or Marked stream
 	// for a message that it cannot hand back, such as a plain peer's. Past it,

@@ -5,6 +5,7 @@ import (
 	"hash/maphash"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
@@ -32,8 +33,10 @@ type Server struct {
 	handlersMu sync.Mutex
 	handlers   map[protocol.ID]struct{} // nil once closed
 
-	mu     sync.Mutex
-	budget budget
+	mu      sync.Mutex
+	latest  time.Duration // the time of the latest decision
+	budget  budget
+	workers workers
 
 	running       atomic.Int64 // handlers of streams that are one message
 	waiting, held atomic.Int64
@@ -59,6 +62,9 @@ func NewServer(h host.Host, opts ...ServerOption) (*Server, error) {
 	}
 	if err := s.budget.init(&s.config, h.ID()); err != nil {
 		return nil, err
+	}
+	if config.capacity == 0 {
+		s.workers.finder = control.NewFinder()
 	}
 	if config.tracer != nil {
 		s.detach = config.tracer.Attach(s.Stats)
@@ -119,6 +125,8 @@ func (s *Server) SetCapacity(perSecond float64) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.budget.setCapacity(perSecond)
+	s.workers.finder = nil
+	wakeFirst(&s.workers.waiters)
 	return nil
 }
 
@@ -136,7 +144,7 @@ func (s *Server) SetNetworkSize(n int) error {
 // Stats returns the server's counters and present state.
 func (s *Server) Stats() ServerStats {
 	s.mu.Lock()
-	stats := s.budget.stats(s.budget.notBefore(s.clock.now()))
+	stats := s.budget.stats(s.nowLocked())
 	s.mu.Unlock()
 	stats.Malformed = s.malformed.Load()
 	stats.Waiting, stats.Held = int(s.waiting.Load()), int(s.held.Load())

@@ -1,6 +1,7 @@
 package congestion
 
 import (
+	"container/list"
 	"context"
 	"math"
 	"time"
@@ -56,6 +57,13 @@ func signal(c chan<- struct{}) {
 	select {
 	case c <- struct{}{}:
 	default:
+	}
+}
+
+// wakeFirst signals the first in a list of such channels.
+func wakeFirst(waiters *list.List) {
+	if first := waiters.Front(); first != nil {
+		signal(first.Value.(chan struct{}))
 	}
 }
 

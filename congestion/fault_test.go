@@ -1,0 +1,94 @@
+package congestion
+
+import (
+	"context"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peerstore"
+	"github.com/stretchr/testify/require"
+
+	"github.com/sluice-p2p/sluice/internal/scale"
+)
+
+func TestFiguresReturnAfterFaults(t *testing.T) {
+	scale.Heavy(t)
+	const capacity = 100
+	partition := func(d time.Duration) func(*crowd) {
+		return func(c *crowd) {
+			for _, m := range c.members {
+				m.host.Peerstore().AddAddrs(c.host.ID(), c.host.Addrs(), peerstore.PermanentAddrTTL)
+			}
+			c.net.Cut(c.host)
+			time.Sleep(d)
+			c.net.Heal(c.host)
+			time.Sleep(min(d, 20*time.Second)) // QUIC's and the dialer's backoff
+		}
+	}
+	faults := map[string]func(*crowd){
+		"server restarts": func(c *crowd) { c.restart(WithCapacity(capacity)) },
+		"clients restart": func(c *crowd) {
+			stop(c.members)
+			for _, m := range c.members {
+				m.cli = c.newClient(m.host)
+			}
+			start(c.members)
+		},
+		"loss goes on":    func(c *crowd) { c.net.SetLoss(0.05) },
+		"short partition": partition(5 * time.Second),
+		"long partition":  partition(time.Minute),
+		"peer stalls": func(c *crowd) {
+			c.add(1, habit{rate: 50, send: func(ctx context.Context, m *member) error {
+				return m.onBare(ctx, twinOf(app), func(s network.Stream) error {
+					_, err := s.Read(make([]byte, 1))
+					return err
+				})
+			}})
+		},
+	}
+	for name, fault := range faults {
+		for _, framing := range []Framing{PerStream, Delimited} {
+			t.Run(name+" "+framingNames[framing], func(t *testing.T) {
+				withCrowd(t, func(t *testing.T, c *crowd) {
+					var handled atomic.Int64
+					c.handle(ProtocolConfig{Framing: framing}, func(network.Stream) { handled.Add(1) })
+					members := c.add(12, habit{workers: 8})
+					time.Sleep(3 * time.Second)
+					fault(c)
+					c.settle("after", members, nil)
+
+					stop(c.members)
+					var failed, delivered int
+					for _, m := range members {
+						failed, delivered = failed+m.failed, delivered+m.delivered
+					}
+					require.GreaterOrEqual(t, int(handled.Load()), delivered, "a message was lost silently")
+					require.LessOrEqual(t, int(handled.Load()), delivered+failed, "a message was handled twice")
+				}, WithCapacity(capacity))
+			})
+		}
+	}
+}
+
+func TestHungHandlersAreBounded(t *testing.T) {
+	scale.Heavy(t)
+	withCrowd(t, func(t *testing.T, c *crowd) {
+		var hung atomic.Int64
+		release := make(chan struct{})
+		c.handle(ProtocolConfig{}, func(network.Stream) {
+			hung.Add(1)
+			<-release
+		})
+		members := c.add(10, habit{workers: 16})
+		time.Sleep(5 * time.Second)
+		f := c.measure(5 * time.Second)
+		require.InDelta(t, 45, hung.Load(), 5)
+		require.Equal(t, 1.0, f.turnedAway)
+		require.Less(t, c.srv.Stats().Refused, uint64(2*100*10), "refused senders keep to their turns")
+
+		close(release)
+		c.settle("released", members, nil)
+	}, WithCapacity(100), WithMaxHandlers(50))
+}

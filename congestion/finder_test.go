@@ -1,0 +1,273 @@
+package congestion
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"strconv"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/semaphore"
+
+	"github.com/sluice-p2p/sluice/internal/scale"
+	"github.com/sluice-p2p/sluice/internal/stats"
+	"github.com/sluice-p2p/sluice/internal/testnet"
+)
+
+// service is a distribution of service times with a mean of 1.
+type service struct {
+	name string
+	draw func(*rand.Rand) float64
+	tail float64 // its 99th percentile
+}
+
+var (
+	fixed       = service{"fixed", func(*rand.Rand) float64 { return 1 }, 1}
+	exponential = service{"exponential", (*rand.Rand).ExpFloat64, math.Log(100)}
+	lognormal   = service{"lognormal", func(r *rand.Rand) float64 { return math.Exp(1.2*r.NormFloat64() - 0.72) }, 7.94}
+)
+
+// workerPool is a handler's hidden limit: jobs queue for a number of workers.
+type workerPool struct {
+	service      service
+	tokens       *semaphore.Weighted
+	leastGoodput float64
+
+	mu        sync.Mutex
+	rng       *rand.Rand
+	workers   int
+	mean      time.Duration
+	busy      time.Duration
+	latencies []time.Duration
+}
+
+const mostWorkers = 1 << 20
+
+func newWorkerPool(workers int, mean time.Duration, s service) *workerPool {
+	p := &workerPool{
+		service: s, tokens: semaphore.NewWeighted(mostWorkers), rng: rand.New(rand.NewPCG(3, 3)),
+		workers: mostWorkers, leastGoodput: 0.85,
+	}
+	p.change(workers, mean)
+	return p
+}
+
+func (p *workerPool) change(workers int, mean time.Duration) {
+	p.mu.Lock()
+	more := workers - p.workers
+	p.workers, p.mean = workers, mean
+	p.mu.Unlock()
+	if more > 0 {
+		p.tokens.Release(int64(more))
+	}
+	for ; more < 0; more += max(1, -more-1000) {
+		_ = p.tokens.Acquire(context.Background(), int64(max(1, -more-1000)))
+	}
+}
+
+func (p *workerPool) work(network.Stream) {
+	began := time.Now()
+	_ = p.tokens.Acquire(context.Background(), 1)
+	p.mu.Lock()
+	d := time.Duration(p.service.draw(p.rng) * float64(p.mean))
+	p.mu.Unlock()
+	time.Sleep(d)
+	p.tokens.Release(1)
+
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.busy += d
+	p.latencies = append(p.latencies, time.Since(began))
+}
+
+// check measures the pool under whatever load it has.
+func (p *workerPool) check(t *testing.T, srv *Server, phase string) {
+	t.Helper()
+	const d = 10 * time.Second
+	p.mu.Lock()
+	p.busy, p.latencies = 0, nil
+	p.mu.Unlock()
+	before := srv.Stats()
+	time.Sleep(d)
+	after := srv.Stats()
+
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	goodput := float64(p.busy) / float64(p.workers) / float64(d)
+	tail := float64(stats.Quantile(p.latencies, 0.99)) / (p.service.tail * float64(p.mean))
+	away := float64(after.Refused + after.Policed - before.Refused - before.Policed)
+	t.Logf("%-8s goodput %5.1f%%  p99 %.2f×  turned away %4.1f%%  capacity %.2f×",
+		phase, 100*goodput, tail, 100*away/(away+float64(after.Admitted-before.Admitted)),
+		after.Capacity*p.mean.Seconds()/float64(p.workers))
+	if goodput < p.leastGoodput || tail > 3 {
+		t.Errorf("%s: want a goodput of %v or more, and a p99 within 3× of the unloaded one", phase, p.leastGoodput)
+	}
+}
+
+// follow halves and doubles the limit, both ways, and gives each change 10 s.
+func (p *workerPool) follow(t *testing.T, srv *Server) {
+	t.Helper()
+	workers, mean := p.workers, p.mean
+	for _, phase := range []struct {
+		name    string
+		workers int
+		mean    time.Duration
+	}{
+		{"start", workers, mean},
+		{"fewer", workers / 2, mean},
+		{"more", workers, mean},
+		{"slower", workers, 2 * mean},
+		{"faster", workers, mean},
+	} {
+		p.change(phase.workers, phase.mean)
+		time.Sleep(10 * time.Second)
+		p.check(t, srv, phase.name)
+	}
+}
+
+func TestServerFindsHiddenLimit(t *testing.T) {
+	scale.Heavy(t)
+	for _, framing := range []Framing{PerStream, Delimited} {
+		t.Run(framingNames[framing], func(t *testing.T) {
+			withCrowd(t, func(t *testing.T, c *crowd) {
+				pool := newWorkerPool(16, 160*time.Millisecond, fixed)
+				c.handle(ProtocolConfig{Framing: framing}, pool.work)
+				c.add(20, habit{workers: 8})
+				pool.follow(t, c.srv)
+			})
+		})
+	}
+}
+
+func TestServerFindsHiddenLimitsOfEveryShape(t *testing.T) {
+	scale.Heavy(t)
+	type shape struct {
+		workers, clients int
+		mean             time.Duration
+	}
+	shapes := []shape{{16, 50, 20 * time.Millisecond}}
+	if scale.Full() {
+		shapes = append(shapes, shape{4, 30, 5 * time.Millisecond}, shape{8, 4, 20 * time.Millisecond},
+			shape{10, 200, 20 * time.Millisecond}, shape{100, 100, 100 * time.Millisecond},
+			shape{2, 10, 20 * time.Millisecond}, shape{32, 20, 200 * time.Millisecond}, shape{4, 100, 100 * time.Millisecond})
+	}
+	for _, s := range []service{fixed, exponential, lognormal} {
+		for _, shape := range shapes {
+			t.Run(fmt.Sprintf("%s %d workers %v %d clients", s.name, shape.workers, shape.mean, shape.clients), func(t *testing.T) {
+				synctest.Test(t, func(t *testing.T) {
+					srv, pool := newServer(t, testnet.New(t, 1).Host(0)), newWorkerPool(shape.workers, shape.mean, s)
+					if turn := time.Duration(shape.clients/shape.workers) * shape.mean; turn > time.Second && s.name != fixed.name {
+						pool.leastGoodput = 0.7 // senders hear too seldom to follow so rough a rate
+					}
+					defer loadDirectly(t, srv, shape.clients, 32, func() { pool.work(nil) })()
+					pool.follow(t, srv)
+				})
+			})
+		}
+	}
+}
+
+// loadDirectly runs clients whose messages skip the transport, which takes most
+// of a test's time. The function that it returns stops them.
+func loadDirectly(t *testing.T, srv *Server, clients, goroutines int, work func()) (stop func()) {
+	ctx, cancel := context.WithCancel(t.Context())
+	var wg sync.WaitGroup
+	for i := range clients {
+		cli, from := newClient(t, srv.host), srv.identify(peer.ID(strconv.Itoa(i)), nil)
+		to, way := destination{peer: srv.host.ID()}, time.Duration(5+i*37%96)*time.Millisecond
+		for range goroutines {
+			wg.Go(func() {
+				for ctx.Err() == nil {
+					g, err := cli.edges.take(to, contextPatience{ctx})
+					if err != nil {
+						return
+					}
+					time.Sleep(way)
+					m := message{from: &from, ping: g.ping, cost: 1}
+					if !srv.decide(&m) && srv.await(&m, contextPatience{ctx}) != nil {
+						return
+					}
+					time.AfterFunc(way, func() { cli.edges.hear(to, &m.feedback, g, g.cost) })
+					if m.outcome == Admitted {
+						work()
+						srv.finishJob(&m.job)
+					}
+					time.Sleep(way)
+				}
+			})
+		}
+	}
+	return func() { cancel(); wg.Wait() }
+}
+
+func TestServerThatIsNotOverloadedSlowsNoOne(t *testing.T) {
+	scale.Heavy(t)
+	for _, s := range []service{fixed, exponential, lognormal} {
+		for _, workers := range []int{16, mostWorkers} {
+			t.Run(fmt.Sprint(s.name, " ", workers), func(t *testing.T) {
+				withCrowd(t, func(t *testing.T, c *crowd) {
+					c.handle(ProtocolConfig{}, newWorkerPool(workers, 50*time.Millisecond, s).work)
+					members := c.connect(10, habit{rate: 8})
+					start(members[:2])
+					time.AfterFunc(5*time.Second, func() { start(members[2:]) })
+					f := c.measure(15 * time.Second)
+					require.Zero(t, f.turnedAway)
+					require.Zero(t, f.mostWaiting)
+					require.Equal(t, maxCapacity, c.srv.Stats().Capacity)
+				})
+			})
+		}
+	}
+}
+
+func TestStalledPeersAreNotTakenForLoad(t *testing.T) {
+	scale.Heavy(t)
+	withCrowd(t, func(t *testing.T, c *crowd) {
+		pool := newWorkerPool(4, 50*time.Millisecond, fixed)
+		c.handle(ProtocolConfig{}, pool.work)
+		c.add(10, habit{workers: 8})
+		c.add(1, habit{rate: 5, send: func(ctx context.Context, m *member) error {
+			return m.onStream(ctx, func(network.Stream) error {
+				pause(ctx, 7*time.Second)
+				return nil
+			})
+		}})
+		time.Sleep(10 * time.Second)
+		pool.check(t, c.srv, "stalled")
+	})
+}
+
+func TestFoundLimitSurvivesHungHandlersAndLifts(t *testing.T) {
+	scale.Heavy(t)
+	withCrowd(t, func(t *testing.T, c *crowd) {
+		pool := newWorkerPool(4, 50*time.Millisecond, fixed)
+		hangs := make(chan struct{}, 20)
+		c.handle(ProtocolConfig{}, func(s network.Stream) {
+			select {
+			case <-hangs:
+				<-t.Context().Done()
+			default:
+				pool.work(s)
+			}
+		})
+		heavy := c.add(10, habit{workers: 8})
+		c.add(1, habit{rate: 5})
+		time.Sleep(5 * time.Second)
+		for range cap(hangs) {
+			hangs <- struct{}{}
+		}
+		time.Sleep(10 * time.Second)
+		pool.check(t, c.srv, "hung")
+
+		stop(heavy)
+		time.Sleep(70 * time.Second)
+		require.Equal(t, maxCapacity, c.srv.Stats().Capacity)
+	})
+}
