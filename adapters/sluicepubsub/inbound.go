@@ -4,6 +4,8 @@ import (
 	"errors"
 	"io"
 	"net"
+	"os"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-msgio"
@@ -18,7 +20,7 @@ type rpcReader struct {
 }
 
 func (s *rpcReader) Read(p []byte) (int, error) {
-	if len(s.rest) == 0 {
+	if len(s.rest) == 0 && len(p) > 0 {
 		r, err := s.next()
 		if err != nil {
 			return 0, err
@@ -65,6 +67,9 @@ func (s *stockInbound) readAhead(source msgio.Reader) {
 		}
 	}
 }
+
+// SetReadDeadline is refused: it would hit the goroutine's read, not the caller's.
+func (*stockInbound) SetReadDeadline(time.Time) error { return os.ErrNoDeadline }
 
 func (s *stockInbound) Close() error {
 	defer s.queue.abort(net.ErrClosed)

@@ -50,7 +50,7 @@ func TestPublishersShareASlowReceiver(t *testing.T) {
 				for i, n := range nodes {
 					counts[i] += receiver.received(n)
 					total += counts[i]
-					require.False(t, n.lostLink(receiver))
+					require.False(t, n.lostLink(receiver), "publisher %d", i)
 					if i%4 >= 2 {
 						require.Zero(t, n.governed.Stats().ShedOutbound)
 					}
