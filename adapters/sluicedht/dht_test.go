@@ -81,7 +81,7 @@ func TestFollowNetworkSize(t *testing.T) {
 	inBubble(t, func(t *testing.T, c cluster) {
 		n := c.sluice(ample, dht.BucketSize(4))
 		given := n.governed.Server().Stats().NetworkSize
-		sluicedht.FollowNetworkSize(n.IpfsDHT, n.governed.Server())
+		go sluicedht.FollowNetworkSize(t.Context(), n.IpfsDHT, n.governed.Server())
 		time.Sleep(2 * time.Minute)
 		require.Equal(t, given, n.governed.Server().Stats().NetworkSize, "the DHT has no estimate yet")
 
@@ -156,7 +156,7 @@ func TestUnhealthyServersAreStillEvicted(t *testing.T) {
 
 					start := time.Now()
 					if check == "refresh" {
-						<-client.ForceRefresh()
+						client.refresh()
 					} else {
 						_, _ = client.GetClosestPeers(t.Context(), "key") // only the table matters
 					}

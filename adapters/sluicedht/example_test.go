@@ -1,6 +1,7 @@
 package sluicedht_test
 
 import (
+	"context"
 	"log"
 
 	"github.com/libp2p/go-libp2p"
@@ -29,7 +30,9 @@ func ExampleNew() {
 	defer h.Close()
 	defer d.Close()
 
-	sluicedht.FollowNetworkSize(d, h.Server())
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	go sluicedht.FollowNetworkSize(ctx, d, h.Server())
 }
 
 func ExampleOption() {

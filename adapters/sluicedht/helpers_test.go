@@ -101,3 +101,8 @@ type anyValue struct{}
 
 func (anyValue) Validate(string, []byte) error        { return nil }
 func (anyValue) Select(string, [][]byte) (int, error) { return 0, nil }
+
+// refresh has n check the peers in its routing table.
+func (n node) refresh() {
+	<-n.ForceRefresh() //nolint:errcheck // the table shows the outcome
+}

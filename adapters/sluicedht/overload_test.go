@@ -148,7 +148,7 @@ func TestLongTurnsEvictNobody(t *testing.T) {
 					wg.Go(func() {
 						for range 3 {
 							time.Sleep(2 * turn)
-							<-client.ForceRefresh()
+							client.refresh()
 						}
 					})
 				}

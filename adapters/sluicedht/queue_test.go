@@ -27,7 +27,7 @@ func TestLateCallersGiveWay(t *testing.T) {
 				ctx := t.Context()
 				if caller.timeout > 0 {
 					var cancel context.CancelFunc
-					ctx, cancel = context.WithTimeout(ctx, caller.timeout)
+					ctx, cancel = context.WithTimeout(ctx, caller.timeout*time.Second)
 					defer cancel()
 				}
 				if q.acquire(ctx) == nil {
@@ -37,7 +37,7 @@ func TestLateCallersGiveWay(t *testing.T) {
 			})
 			synctest.Wait()
 		}
-		time.Sleep(10)
+		time.Sleep(10 * time.Second)
 		q.release()
 		wg.Wait()
 		require.Equal(t, []string{"patient", "timely", "late", "later"}, served)
