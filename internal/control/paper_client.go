@@ -18,14 +18,9 @@ func (c *PaperClient) Probability() Probability { return c.p.within(One) }
 // no memory, so a gap may be drawn afresh at any time, and should be after Apply.
 func (c *PaperClient) Gap(rng *rand.Rand) uint64 { return c.Probability().Gap(rng) }
 
-// Apply takes the server's answer to a ping that reported the given probability.
-// It adds their difference, staying in (0, 1]. With one ping in flight that
-// sets p to the answer, as in the paper. With several it keeps what averaging
-// moves between clients from being lost or counted twice.
-func (c *PaperClient) Apply(reported, answer Probability) {
-	if answer == NoAnswer {
-		return
+// Apply takes the server's answer to a ping.
+func (c *PaperClient) Apply(answer Probability) {
+	if answer != NoAnswer {
+		c.p = answer
 	}
-	gained := c.Probability() + min(answer, One)
-	c.p = (gained - min(reported, gained)).within(One)
 }

@@ -49,7 +49,7 @@ func (p *PaperPacer) Hear(now time.Duration, answer Probability, round time.Dura
 	if answer == NoAnswer {
 		return
 	}
-	p.client = NewPaperClient(answer)
+	p.client.Apply(answer)
 	if p.Delay(now) > 0 { // the tosses so far stand; those to come use the new coin
 		p.draw(uint64((now - p.sentAt) / round))
 	}

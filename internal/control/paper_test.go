@@ -166,15 +166,8 @@ func TestPaperClampsReports(t *testing.T) {
 
 func TestAlgorithm1AppliesAnswers(t *testing.T) {
 	c := NewPaperClient(100)
-	for _, step := range []struct{ reported, answer, want Probability }{
-		{100, 60, 60},
-		{100, 90, 50}, // a second ping was in flight
-		{50, NoAnswer, 50},
-		{100, 10, Least},
-		{Least, math.MaxUint64, One},
-		{Least, One, One},
-	} {
-		c.Apply(step.reported, step.answer)
+	for _, step := range []struct{ answer, want Probability }{{60, 60}, {NoAnswer, 60}, {Least, Least}, {math.MaxUint64, One}} {
+		c.Apply(step.answer)
 		require.Equal(t, step.want, c.Probability())
 	}
 }

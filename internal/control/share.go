@@ -215,7 +215,8 @@ func (s *Share) endStep(end time.Duration) {
 
 	released := min(st.release*dt, s.unbooked)
 	s.unbooked = within(s.unbooked+st.light-released, 0, s.params.Target*inSeconds(s.params.MaxTurn))
-	s.yielded = ease(s.yielded, st.yielded, dt, window)
+	s.yielded = min(ease(s.yielded, st.yielded, dt, window), s.params.Ceiling)
+	s.lightest = within(s.lightest, MinWeight, 1)
 	s.load = ease(s.load, st.booked+st.light, dt, max(turn, window))
 	excess := st.booked + released - st.drain*dt
 	// Reports can lower the count, but not so far that the share rises.

@@ -3,6 +3,7 @@ package control
 import (
 	"crypto/sha256"
 	"encoding/binary"
+	"math/rand/v2"
 )
 
 // SizeEstimator supplies N, the estimate of the number of clients that sets Δ.
@@ -16,6 +17,8 @@ type SizeEstimator interface {
 	// Floor returns the smallest probability that the server may hand out if
 	// the estimate is to hold, or zero if any will do.
 	Floor() Probability
+	// Scramble gives every variable a random value.
+	Scramble(*rand.Rand)
 }
 
 // Distance is |h(s) − h(v)| for a server s, a client v and a hash h onto

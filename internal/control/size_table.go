@@ -29,7 +29,7 @@ func (t *TableSize) Observe(d Distance) {
 // with all larger ones. The column 2 always stays.
 func (t *TableSize) Advance(rounds uint64) {
 	for i := 1; i <= t.top; i++ {
-		lifetime := columnBits(i) << columnBits(i)
+		lifetime := columnLifetime(i)
 		if rounds > lifetime || t.ages[i] > lifetime-rounds {
 			t.top = i - 1
 			return
@@ -51,3 +51,6 @@ func (t *TableSize) Floor() Probability {
 
 // columnBits returns log₂ of the column with the given index.
 func columnBits(index int) uint64 { return 1 << index }
+
+// columnLifetime returns the rounds for which a column lasts without a ping.
+func columnLifetime(index int) uint64 { return columnBits(index) << columnBits(index) }
