@@ -23,6 +23,7 @@ type crowd struct {
 	jitter                 time.Duration // the most that an answer comes late
 	loss                   float64       // the chance that an answer is lost
 	lateCosts              bool          // the server learns a cost after admitting it
+	pooled                 bool          // handlers take messages in order, at the capacity
 
 	tally
 	waiting int
@@ -164,12 +165,47 @@ func (c *crowd) arrive(s *sender, m message, turn Turn) {
 	v := c.governor.Admit(c.now+c.serverSkew, &r)
 	s.count(v.Outcome, m.cost)
 
-	charged := v.Cost
-	feedback, back := Feedback{Share: v.Share, Refused: true, Pause: v.Wait}, s.rtt/2
-	if v.Outcome == Admitted {
-		charged, feedback, back = m.cost, Feedback{Share: v.Share}, back+v.Wait
-		c.hold(v.Wait, r, m.cost)
+	if v.Outcome != Admitted {
+		c.reply(s, m, turn, v.Cost, Feedback{Share: v.Share, Refused: true, Pause: v.Wait})
+		return
 	}
+	c.hold(v.Wait, func() {
+		answer := func() { c.reply(s, m, turn, m.cost, Feedback{Share: v.Share}) }
+		if queued := c.start(&r, m.cost); c.pooled {
+			c.after(queued, answer)
+		} else {
+			answer()
+		}
+	})
+}
+
+// hold keeps an admitted message in the waiting room.
+func (c *crowd) hold(wait time.Duration, then func()) {
+	if wait == 0 {
+		then()
+		return
+	}
+	c.waiting++
+	c.mostWaiting = max(c.mostWaiting, c.waiting)
+	c.after(wait, func() {
+		c.waiting--
+		then()
+	})
+}
+
+// start hands a message to its handler, and returns how long it would queue
+// there if the handler did no more than the capacity.
+func (c *crowd) start(r *Request, cost float64) (queued time.Duration) {
+	ahead := max(c.excess-c.capacity*(c.now-c.excessAt).Seconds(), 0)
+	c.excess, c.excessAt, c.mostExcess = ahead+cost, c.now, max(c.mostExcess, ahead+cost)
+	if cost > r.Cost {
+		c.governor.Surcharge(c.now+c.serverSkew, r, cost-r.Cost)
+	}
+	return fromSeconds(ahead / c.capacity)
+}
+
+func (c *crowd) reply(s *sender, m message, turn Turn, charged float64, feedback Feedback) {
+	back := s.rtt / 2
 	if c.jitter > 0 {
 		back += time.Duration(c.rng.Int64N(int64(c.jitter)))
 	}
@@ -180,28 +216,6 @@ func (c *crowd) arrive(s *sender, m message, turn Turn) {
 		}
 		c.finish(s, m, feedback.Refused)
 	})
-}
-
-// hold starts an admitted message when its wait is over.
-func (c *crowd) hold(wait time.Duration, r Request, cost float64) {
-	if wait == 0 {
-		c.start(&r, cost)
-		return
-	}
-	c.waiting++
-	c.mostWaiting = max(c.mostWaiting, c.waiting)
-	c.after(wait, func() {
-		c.waiting--
-		c.start(&r, cost)
-	})
-}
-
-func (c *crowd) start(r *Request, cost float64) {
-	c.excess = max(c.excess-c.capacity*(c.now-c.excessAt).Seconds(), 0) + cost
-	c.excessAt, c.mostExcess = c.now, max(c.mostExcess, c.excess)
-	if cost > r.Cost {
-		c.governor.Surcharge(c.now+c.serverSkew, r, cost-r.Cost)
-	}
 }
 
 // finish ends a round trip. A sender that obeys tries a refused message again.

@@ -5,6 +5,11 @@ import "time"
 const (
 	// minRoom is the least number of typical messages that a gate's MaxWait covers.
 	minRoom = 5
+	// chanceRoom is the part of the room that chance bunching fills.
+	chanceRoom = 1.0 / 8
+	// burstRoom is the part of it that is open to a sender who is in a burst. A
+	// flood begins as bursts, and must not displace those who keep their turns.
+	burstRoom = 5.0 / 8
 	// maxDebt is the longest that any cost can close a gate for, in seconds.
 	maxDebt = 60
 	// forecastTrust is the part of the usual surcharge that a message reserves.
@@ -20,12 +25,13 @@ const (
 type lane struct{ lead, limit float64 }
 
 var (
-	// Senders within their share overtake the others, and find room last.
+	// Senders within their share overtake the others, and find room last. What
+	// starts early may queue in the handler, where nobody can overtake it.
 	lightLane      = lane{lead: 1.0 / 2, limit: 1}
-	backloggedLane = lane{lead: 1.0 / 8, limit: 7.0 / 8}
+	backloggedLane = lane{lead: 1.0 / 32, limit: 7.0 / 8}
 	// Senders ahead of their share leave room for those who keep to it, and
 	// those too far ahead get only what would go unused.
-	aheadLane = lane{lead: 1.0 / 8, limit: 1.0 / 4}
+	aheadLane = lane{lead: 1.0 / 32, limit: 1.0 / 4}
 	spareLane = lane{}
 )
 
@@ -102,14 +108,14 @@ func (g *Gate) usualSurcharge() float64 {
 	return g.late / greater(g.count, 1) / g.perCost
 }
 
-// backlog returns the seconds that a backlogged sender would wait, and whether
-// that is more than a couple of messages of the given cost would explain.
+// backlog returns the seconds of waiting beyond chanceRoom, and whether that is
+// more than a couple of messages of the given cost would explain.
 func (g *Gate) backlog(cost float64) (wait float64, congested bool) {
 	if g.debt == 0 {
 		return 0, false
 	}
 	room := g.room()
-	wait = greater(g.debt-backloggedLane.lead*room, 0)
+	wait = greater(g.debt-chanceRoom*room, 0)
 	return wait, wait > room/4+2*cost*g.perCost
 }
 

@@ -23,8 +23,8 @@ func TestGateStartsThenHoldsThenRefuses(t *testing.T) {
 		held++
 		require.InDelta(t, time.Duration(held)*time.Second/1024, wait, float64(held))
 	}
-	require.Equal(t, 256/8+1, started)
-	require.Equal(t, 256*6/8, held)
+	require.Equal(t, 256/32+1, started)
+	require.Equal(t, 256*7/8-256/32, held)
 }
 
 func TestGateOutlastsAnyCostAndClock(t *testing.T) {

@@ -102,11 +102,14 @@ func (g *Governor) Admit(now time.Duration, r *Request) (v Verdict) {
 	arrival, lane := Arrival{Ping: r.Ping, Cost: r.Cost, Weight: r.Weight}, lightLane
 	arrival.Backlog, arrival.Congested = g.gate.backlog(r.Cost)
 	ahead := debt > Burst*size+g.slack/2 // further than a pacer gets, whatever it reports
+	if r.Backlogged {
+		lane = backloggedLane
+	}
 	switch {
 	case ahead:
 		arrival.Ping, lane = Ping{Backlogged: true}, aheadLane
-	case r.Backlogged:
-		lane = backloggedLane
+	case debt > size+g.slack/4:
+		lane.limit = burstRoom
 	}
 	var ok bool
 	if v.Wait, ok = g.enter(r, lane); ok {

@@ -56,6 +56,22 @@ func TestHonestSendersKeepTheirShareInFlood(t *testing.T) {
 	}
 }
 
+// Until they are policed, flooders look like honest senders in a burst.
+func TestStartOfFloodSparesHonestSenders(t *testing.T) {
+	for _, flooder := range flooders {
+		for _, peers := range []int{30, 120} {
+			c := newCrowd(1, 300, defaultWindow)
+			honest := c.add(peers, sender{workers: anyWorkers})
+			c.run(settleTime)
+			like := flooder.like
+			like.rate = 20 * c.fairShare()
+			c.add(peers/9, like)
+			c.measure(settleTime)
+			assert.Less(t, fraction(honest, Refused, Policed), required.turnedAway, "%s, %d peers", flooder.name, peers)
+		}
+	}
+}
+
 func TestFloodOutgrowsSketch(t *testing.T) {
 	scale.Heavy(t)
 	for _, peers := range scale.Pick([]int{2000}, []int{2000, 10_000, 30_000, 100_000}) {

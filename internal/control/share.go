@@ -39,7 +39,7 @@ type Arrival struct {
 	Cost, Weight float64
 	// Shed means that the server had no room for the message.
 	Shed bool
-	// Backlog is the wait that a backlogged sender faced at the server, in seconds.
+	// Backlog is the queue at the server, in seconds, beyond what is usual.
 	Backlog float64
 	// Congested means that the backlog is longer than chance would make it.
 	Congested bool

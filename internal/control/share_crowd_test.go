@@ -110,10 +110,11 @@ func logSpread(t *testing.T, all []figures) {
 // The load on which a fair queue uses everything, but holds 393 streams and
 // delays light senders by half a second.
 func TestShareMatchesFairQueueWithoutQueueing(t *testing.T) {
-	goal := figures{used: 0.98, turnedAway: 0.001, jain: 0.999, lightDelay: 20 * time.Millisecond, held: 0.05}
+	goal := figures{used: 0.98, turnedAway: 0.001, jain: 0.999, lightDelay: 20 * time.Millisecond, held: 0.08}
 	var all []figures
 	for seed := range scale.Pick[uint64](2, 20) {
 		c := newCrowd(seed, 300, defaultWindow)
+		c.pooled = true
 		c.add(100, sender{workers: anyWorkers})
 		c.add(30, sender{rate: 1})
 		c.run(settleTime)
