@@ -72,10 +72,13 @@ func (g *Gate) Occupy(now time.Duration, cost float64) {
 // enough. The wait is until it may start or, if not ok, until there is room.
 func (g *Gate) Admit(now time.Duration, cost float64) (wait time.Duration, ok bool) {
 	g.advance(now)
-	return g.admit(cost, backloggedLane)
+	return g.admit(cost, backloggedLane, false)
 }
 
-func (g *Gate) admit(cost float64, l lane) (wait time.Duration, ok bool) {
+func (g *Gate) admit(cost float64, l lane, busy bool) (wait time.Duration, ok bool) {
+	if busy {
+		return fromSeconds(cost * g.perCost), false
+	}
 	room := g.room()
 	if debt := greater(g.debt, g.forecast); debt > 0 {
 		if over := debt - l.limit*room; over > 0 {
@@ -111,9 +114,6 @@ func (g *Gate) usualSurcharge() float64 {
 // backlog returns the seconds of waiting beyond chanceRoom, and whether that is
 // more than a couple of messages of the given cost would explain.
 func (g *Gate) backlog(cost float64) (wait float64, congested bool) {
-	if g.debt == 0 {
-		return 0, false
-	}
 	room := g.room()
 	wait = greater(g.debt-chanceRoom*room, 0)
 	return wait, wait > room/4+2*cost*g.perCost

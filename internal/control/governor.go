@@ -83,38 +83,37 @@ func (g *Governor) SetParams(params ShareParams) {
 }
 
 // Admit decides on a message. It allocates nothing.
-func (g *Governor) Admit(now time.Duration, r *Request) (v Verdict) {
+func (g *Governor) Admit(now time.Duration, r *Request) Verdict {
 	g.advance(now)
-	v.Cost = r.Cost + g.gate.usualSurcharge()
+	debt, entry := g.account(r)
+	v := Verdict{Cost: r.Cost + g.gate.usualSurcharge()}
 
 	// Debts are per unit of weight, like the share that pays them.
 	perWeight := 1 / r.Weight
 	size := greater(v.Cost*perWeight, g.law.Size())
-	debt, entry := g.account(r)
 	if over := debt - toleratedMessages*size - g.slack; over > 0 {
+		g.law.advance(now)
 		v.Share = g.shareOf(now, r.Weight)
-		if _, ok := g.enter(r, spareLane); !ok {
+		if _, ok := g.gate.admit(r.Cost, spareLane, r.Busy); !ok {
 			v.Outcome, v.Wait = Policed, min(fromSeconds(over/g.share), g.law.params.MaxTurn)
 		}
 		return v
 	}
 
-	arrival, lane := Arrival{Ping: r.Ping, Cost: r.Cost, Weight: r.Weight}, lightLane
-	arrival.Backlog, arrival.Congested = g.gate.backlog(r.Cost)
-	ahead := debt > Burst*size+g.slack/2 // further than a pacer gets, whatever it reports
-	if r.Backlogged {
-		lane = backloggedLane
+	var arrival Arrival // a literal would be built and then copied, which stalls the processor
+	arrival.Ping, arrival.Cost, arrival.Weight = r.Ping, r.Cost, r.Weight
+	if g.gate.debt > 0 {
+		arrival.Backlog, arrival.Congested = g.gate.backlog(r.Cost)
 	}
-	switch {
-	case ahead:
-		arrival.Ping, lane = Ping{Backlogged: true}, aheadLane
-	case debt > size+g.slack/4:
-		lane.limit = burstRoom
+	lane, ahead := g.laneOf(r, debt, size)
+	if ahead {
+		arrival.Ping = Ping{Backlogged: true}
 	}
-	var ok bool
-	if v.Wait, ok = g.enter(r, lane); ok {
-		g.law.Observe(now, &arrival, 1)
+	wait, ok := g.gate.admit(r.Cost, lane, r.Busy)
+	v.Wait = wait
+	if ok {
 		*entry += r.Cost * perWeight
+		g.law.Observe(now, &arrival, 1)
 	} else {
 		v.Outcome, arrival.Shed, arrival.Cost = Refused, true, v.Cost
 		n := 1.0
@@ -126,6 +125,22 @@ func (g *Governor) Admit(now time.Duration, r *Request) (v Verdict) {
 	}
 	v.Share = g.shareOf(now, r.Weight)
 	return v
+}
+
+// laneOf places a sender by its debt, and reports whether it is further ahead of
+// its share than a pacer gets. What such a sender says of itself does not count.
+func (g *Governor) laneOf(r *Request, debt, size float64) (l lane, ahead bool) {
+	l = lightLane
+	if r.Backlogged {
+		l = backloggedLane
+	}
+	if debt > size+g.slack/4 {
+		if debt > Burst*size+g.slack/2 {
+			return aheadLane, true
+		}
+		l.limit = burstRoom
+	}
+	return l, false
 }
 
 // Surcharge adds cost to the admitted message r.
@@ -175,14 +190,8 @@ func (g *Governor) account(r *Request) (debt float64, entry *float64) {
 	return g.sketch.account(r.Sender)
 }
 
-func (g *Governor) enter(r *Request, l lane) (wait time.Duration, ok bool) {
-	if r.Busy {
-		return fromSeconds(r.Cost * g.gate.perCost), false
-	}
-	return g.gate.admit(r.Cost, l)
-}
-
+// shareOf returns the answer to a sender. The law has been advanced to now.
 func (g *Governor) shareOf(now time.Duration, weight float64) float64 {
-	g.share = g.law.Rate(now)
+	g.share = g.law.rate(now)
 	return lesser(g.share*weight, g.law.params.Ceiling)
 }

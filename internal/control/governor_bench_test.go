@@ -1,56 +1,59 @@
 package control
 
 import (
-	"math/rand/v2"
-	"slices"
 	"sync"
 	"testing"
 	"time"
 
 	"golang.org/x/time/rate"
+
+	"github.com/sluice-p2p/sluice/internal/stats"
 )
 
 // BenchmarkAdmit times a decision, with the clock reading and lock that a server
-// adds, as a ratio to x/time/rate's Allow. The two take turns in short batches,
-// so the median ratio holds on a machine that is busy with other work.
+// adds, as a ratio to x/time/rate's Allow.
 func BenchmarkAdmit(b *testing.B) {
-	const capacity, batch = 1e6, 1 << 11
+	const capacity = 1e6
+	b.Run("clock and lock alone", func(b *testing.B) { compareWithAllow(b, func() {}) })
 	for _, bc := range []struct {
 		name    string
-		senders int // a power of two
+		senders uint64
 		load    float64
-	}{{"lone", 1, 0.5}, {"crowd", 2048, 0.5}, {"flood", 2048, 4}, {"strangers", 1 << 16, 0.5}} {
+	}{{"lone", 1, 0.5}, {"crowd", 2000, 0.5}, {"flood", 2000, 4}, {"strangers", 1e6, 0.5}} {
 		b.Run(bc.name, func(b *testing.B) {
-			g := NewGovernor(DefaultShareParams(capacity, defaultWindow), MaxWait, NewSketch(SketchSize))
-			rng, senders := rand.New(rand.NewPCG(1, 2)), make([]uint64, bc.senders)
-			for i := range senders {
-				senders[i] = rng.Uint64()
-			}
-			var (
-				mu     sync.Mutex
-				now    time.Duration // virtual, so that the load is the stated one
-				ratios []float64
-			)
-			r, gap := Request{Cost: 1, Weight: 1}, fromSeconds(1/(bc.load*capacity))
-			limiter := rate.NewLimiter(1e9, 1e9)
-			for order := uint32(1); b.Loop(); {
-				began, ours := time.Now(), time.Duration(0)
-				for range batch {
-					order = order*1664525 + 1013904223 // an order that no branch predictor learns
-					r.Sender, now = senders[int(order>>16)&(len(senders)-1)], now+gap
-					ours = time.Since(began)
-					mu.Lock()
-					g.Admit(now, &r)
-					mu.Unlock()
-				}
-				for range batch {
-					limiter.Allow()
-				}
-				ratios = append(ratios, float64(ours)/float64(time.Since(began)-ours))
-			}
-			slices.Sort(ratios)
-			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(ratios[len(ratios)/2], "×Allow")
+			g, r := idleGovernor(capacity), Request{Cost: 1, Weight: 1}
+			// The governor's time is virtual, so that the load is the stated one.
+			now, gap := time.Duration(0), fromSeconds(1/(bc.load*capacity))
+			order := uint64(1) // random, or the branch predictor would learn it
+			compareWithAllow(b, func() {
+				order, now = order*6364136223846793005+1, now+gap
+				r.Sender = (order >> 32 * bc.senders >> 32) * 0x9e3779b97f4a7c15
+				g.Admit(now, &r)
+			})
 		})
 	}
+}
+
+// compareWithAllow has the two take turns in short batches, so that the median
+// ratio holds on a machine that is busy with other work.
+func compareWithAllow(b *testing.B, decide func()) {
+	const batch = 1 << 11
+	var mu sync.Mutex
+	var ratios []float64
+	limiter := rate.NewLimiter(1e9, 1e9)
+	for b.Loop() {
+		began, ours := time.Now(), time.Duration(0)
+		for range batch {
+			ours = time.Since(began)
+			mu.Lock()
+			decide()
+			mu.Unlock()
+		}
+		for range batch {
+			limiter.Allow()
+		}
+		ratios = append(ratios, float64(ours)/float64(time.Since(began)-ours))
+	}
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(stats.Quantile(ratios, 0.5), "×Allow")
 }

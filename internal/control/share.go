@@ -158,6 +158,10 @@ func (s *Share) Yield(now time.Duration, cost float64) {
 // which the caller applies after the weight.
 func (s *Share) Rate(now time.Duration) float64 {
 	s.advance(now)
+	return s.rate(now)
+}
+
+func (s *Share) rate(now time.Duration) float64 {
 	st := &s.step
 	return 1 / (s.period + st.slope*(st.booked+(st.release-st.drain)*inSeconds(now-st.start)))
 }

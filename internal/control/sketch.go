@@ -1,5 +1,10 @@
 package control
 
+import (
+	"math"
+	"math/bits"
+)
+
 // SketchBucketSize is the size in bytes of a bucket of a Sketch: a cache line.
 const SketchBucketSize = 64
 
@@ -19,8 +24,10 @@ type Sketch struct {
 }
 
 type sketchBucket struct {
-	tags    [sketchWays]uint32
-	clearAt [sketchWays]float64 // the value of Sketch.paid that ends the debt
+	tags [sketchWays]uint32
+	// clearAt is the value of Sketch.paid that ends the debt. Neither is ever
+	// negative, so they can be compared as integers, which takes no branch.
+	clearAt [sketchWays]float64
 }
 
 // NewSketch returns an empty sketch of at most size bytes, and one bucket at
@@ -42,27 +49,33 @@ func (s *Sketch) pay(cost, unit float64) {
 // account returns the sender's debt, and its entry, to which to add any charge
 // before the next call.
 func (s *Sketch) account(sender uint64) (debt float64, entry *float64) {
-	b := &s.buckets[(sender>>32)*uint64(len(s.buckets))>>32]
-	entry = b.find(uint32(sender))
-	if *entry > s.paid {
-		return *entry - s.paid, entry
+	b, tag := &s.buckets[(sender>>32)*uint64(len(s.buckets))>>32], uint32(sender)
+	// Which way holds a tag is as random as the hash, so a branch for each
+	// would be mispredicted on most messages.
+	matches := oneIf(b.tags[0] == tag) | oneIf(b.tags[1] == tag)<<1 | oneIf(b.tags[2] == tag)<<2 |
+		oneIf(b.tags[3] == tag)<<3 | oneIf(b.tags[4] == tag)<<4
+	way := bits.TrailingZeros32(matches)
+	if way >= sketchWays {
+		way = b.smallest()
+		b.tags[way], b.clearAt[way] = tag, 0
 	}
-	*entry = s.paid
-	return 0, entry
+	entry = &b.clearAt[way]
+	*entry = math.Float64frombits(max(math.Float64bits(*entry), math.Float64bits(s.paid)))
+	return *entry - s.paid, entry
 }
 
-func (b *sketchBucket) find(tag uint32) *float64 {
-	for i := range sketchWays {
-		if b.tags[i] == tag {
-			return &b.clearAt[i]
-		}
+// smallest returns the way with the smallest debt. Each is ranked by its bits,
+// with the way in place of the last three. Inlined, min would become branches.
+//
+//go:noinline
+func (b *sketchBucket) smallest() int {
+	rank := func(way uint64) uint64 { return math.Float64bits(b.clearAt[way])&^7 | way }
+	return int(min(rank(0), rank(1), rank(2), rank(3), rank(4)) & 7)
+}
+
+func oneIf(condition bool) uint32 {
+	if condition {
+		return 1
 	}
-	least := 0
-	for i := 1; i < sketchWays; i++ {
-		if b.clearAt[i] < b.clearAt[least] {
-			least = i
-		}
-	}
-	b.tags[least], b.clearAt[least] = tag, 0
-	return &b.clearAt[least]
+	return 0
 }
