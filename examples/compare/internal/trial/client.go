@@ -142,9 +142,7 @@ func echo(s network.Stream) error {
 	if _, err := s.Write(message); err != nil {
 		return err
 	}
-	if err := s.CloseWrite(); err != nil {
-		return err
-	}
+	_ = s.CloseWrite() // over yamux it hides the code of a reset, which the read reports
 	_, err := io.ReadFull(s, message)
 	return err
 }
