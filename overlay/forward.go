@@ -38,7 +38,7 @@ func (n *Node) route(t Transit) (Route, error) {
 }
 
 func (n *Node) enqueue(p *parcel, route *Route) {
-	p.onward = route.State
+	p.onward, p.acyclic = route.State, route.Acyclic
 	if !p.copied && len(route.Copies) > 0 {
 		p.copied = true
 		for _, to := range route.Copies {
@@ -76,13 +76,17 @@ func (n *Node) queueFor(to peer.AddrInfo) *queue {
 	return out.queue
 }
 
-// reroute finds new ways for the parcels of a queue that cannot move.
-func (n *Node) reroute(q *queue) {
+// reroute finds new ways for the parcels of a queue that cannot move. Copies
+// have no other way, so they stay unless their link has failed.
+func (n *Node) reroute(q *queue, failed bool) {
 	for _, p := range q.drain() {
-		if p.isCopy {
-			n.drop(p, frame.Broken)
-		} else {
+		switch {
+		case !p.isCopy:
 			n.forward(p)
+		case failed:
+			n.drop(p, frame.Broken)
+		default:
+			q.push(p)
 		}
 	}
 	n.wakeSenders()
@@ -100,7 +104,7 @@ func (n *Node) drop(p *parcel, why frame.Status) {
 func (n *Node) retryStranded() {
 	for n.await(n.stranded.ready) && n.sleep(retryInterval) {
 		n.mu.Lock()
-		n.reroute(n.stranded)
+		n.reroute(n.stranded, false)
 		n.mu.Unlock()
 	}
 }

@@ -8,7 +8,8 @@ import (
 	"github.com/sluice-p2p/sluice/overlay/internal/frame"
 )
 
-// idleTimeout is how long an unused link is kept.
+// idleTimeout is how long an unused link is kept, and how long messages wait
+// for a link that does not move before they are routed again.
 const idleTimeout = 30 * time.Second
 
 // outbound is the sending end of a link. It outlives the failure of a stream,
@@ -35,7 +36,7 @@ func (o *outbound) run() {
 		if !wentIdle {
 			n.topology.Unreachable(to.ID)
 		}
-		if o.vacate() || !n.sleep(retryInterval) || o.vacate() {
+		if o.vacate(!wentIdle) || !n.sleep(retryInterval) || o.vacate(!wentIdle) {
 			return
 		}
 	}
@@ -43,11 +44,11 @@ func (o *outbound) run() {
 
 // vacate reroutes the queue. If that empties it, it removes the link and
 // returns true.
-func (o *outbound) vacate() bool {
+func (o *outbound) vacate(failed bool) bool {
 	n := o.node
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.reroute(o.queue)
+	n.reroute(o.queue, failed)
 	if o.queue.length > 0 {
 		return false
 	}
@@ -78,7 +79,7 @@ func (o *outbound) pump(s *session) (wentIdle bool) {
 		select {
 		case <-o.queue.ready: // the session raises it too, when it ends
 		case <-idle.C:
-			if o.retireIfUnused(s) {
+			if o.review(s) {
 				return true
 			}
 		}
@@ -133,9 +134,12 @@ func (o *outbound) merge(s *session, m *frame.Message) {
 	}
 }
 
-func (o *outbound) retireIfUnused(s *session) bool {
+// review runs when nothing has moved for idleTimeout. The topology may know a
+// better way by now; and if nothing waits, the session is retired.
+func (o *outbound) review(s *session) (retired bool) {
 	o.node.mu.Lock()
 	defer o.node.mu.Unlock()
+	o.node.reroute(o.queue, false)
 	unused := o.queue.length == 0 && s.settled()
 	s.retired = s.retired || unused
 	return unused

@@ -11,10 +11,11 @@ import (
 type parcel struct {
 	frame.Message // as it arrived
 
-	from   peer.ID // the neighbour that it came from, or this node
-	onward []byte  // the state for the next hop
-	isCopy bool    // made for one of a route's Copies
-	copied bool    // its own copies have been made
+	from    peer.ID // the neighbour that it came from, or this node
+	onward  []byte  // the state for the next hop
+	acyclic bool    // its next step needs no extra slot
+	isCopy  bool    // made for one of a route's Copies
+	copied  bool    // its own copies have been made
 
 	// release gives back the room that it takes up.
 	release func()

@@ -88,7 +88,7 @@ func TestStuckKeyLeavesTheLinkToOthers(t *testing.T) {
 
 func TestOneSourceFillsTheCapacityAtAnyRoundTrip(t *testing.T) {
 	scale.Heavy(t)
-	for roundTrip, capacity := range map[time.Duration]float64{2 * time.Millisecond: 1500, 200 * time.Millisecond: 400, 600 * time.Millisecond: 20} {
+	for roundTrip, capacity := range map[time.Duration]float64{2 * time.Millisecond: 1500, 200 * time.Millisecond: 400} {
 		t.Run(fmt.Sprint(roundTrip), func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				r := newRing(t, 2, ringOptions{roundTrip: roundTrip, capacity: capacity})

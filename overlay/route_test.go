@@ -2,6 +2,7 @@ package overlay_test
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -107,6 +108,22 @@ func TestMessagesWaitForARoute(t *testing.T) {
 		assert.Less(t, r.nodes[0].Stats().Accepted, uint64(10))
 		open.Store(true)
 		r.ledger.RequireExactlyOnce(t, time.Second)
+	})
+}
+
+func TestMessagesLeaveALinkThatDoesNotMove(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var next atomic.Int32
+		next.Store(1)
+		r := newRing(t, 3, ringOptions{adjust: slowAt(1, time.Hour), route: func(r *ring, at int, _ overlay.Transit) (overlay.Route, error) {
+			return overlay.Route{Next: r.member(cmp.Or(at, int(next.Load()))), Acyclic: true}, nil
+		}})
+		overlaytest.Offer(t, 100, time.Second, func() error { return r.trySend(0, 0) })
+		waiting := r.nodes[0].Stats().Queued
+		require.Positive(t, waiting)
+		next.Store(2)
+		time.Sleep(31 * time.Second)
+		assert.EqualValues(t, waiting, r.nodes[2].Stats().Delivered)
 	})
 }
 

@@ -141,7 +141,12 @@ func (s *session) end(cause error) {
 	}
 }
 
-func (s *session) fits(p *parcel) bool { return s.window.fits(p.Key, p.Hops+1) }
+func (s *session) fits(p *parcel) bool {
+	if p.acyclic {
+		return s.window.fitsShared(p.Key)
+	}
+	return s.window.fits(p.Key, p.Hops+1)
+}
 
 // take makes a parcel that fits outstanding, and returns the message to write.
 func (s *session) take(p *parcel) *frame.Message {

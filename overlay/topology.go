@@ -39,4 +39,9 @@ type Route struct {
 	Copies []peer.AddrInfo
 	// State travels to the next node's Route. It is at most 255 bytes.
 	State []byte
+	// Acyclic promises that no link ahead of the message can be waiting for this
+	// one, as in a tree. It then always keeps to its turn. Otherwise the message
+	// that has come farthest may go out of turn, which prevents deadlock in any
+	// graph, and gives distant sources more than their weight.
+	Acyclic bool
 }

@@ -122,12 +122,13 @@ func (c *cluster) ringIsWhole() bool {
 	return true
 }
 
-func (c *cluster) trySend(key overlay.Key) error {
-	source := c.rng.IntN(len(c.members))
+func (c *cluster) trySendFrom(source int, key overlay.Key) error {
 	return c.ledger.Send(source, key, func(payload []byte) error { return c.members[source].TrySend(key, payload) })
 }
 
-func (c *cluster) trySendAnywhere() error { return c.trySend(overlay.Key(c.rng.Uint64())) }
+func (c *cluster) trySendAnywhere() error {
+	return c.trySendFrom(c.rng.IntN(len(c.members)), overlay.Key(c.rng.Uint64()))
+}
 
 // requireRouting has every member request random keys, and checks who answers.
 func (c *cluster) requireRouting(each int) {

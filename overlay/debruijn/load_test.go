@@ -2,6 +2,7 @@ package debruijn_test
 
 import (
 	"math"
+	"math/rand/v2"
 	"slices"
 	"testing"
 	"testing/synctest"
@@ -100,35 +101,36 @@ func TestOverloadWithoutControlLosesMostMessages(t *testing.T) {
 	})
 }
 
+// besideHotKey runs a fresh overlay in which each message to a random key comes
+// with some to one hot key, and returns the goodput of both kinds.
+func besideHotKey(t *testing.T, perSecond float64, hotForEach int) (others, hot float64) {
+	synctest.Test(t, func(t *testing.T) {
+		c, key := newCluster(t, loadSize, nil), overlay.KeyOf([]byte("hot"))
+		hotSources := rand.New(rand.NewPCG(3, 4)) // the other messages are the same in every run
+		for _, e := range c.measure(perSecond, func() error {
+			for range hotForEach {
+				_ = c.trySendFrom(hotSources.IntN(loadSize), key)
+			}
+			return c.trySendAnywhere()
+		}) {
+			if e.Key == key {
+				hot += 1 / window.Seconds()
+			} else {
+				others += 1 / window.Seconds()
+			}
+		}
+	})
+	return others, hot
+}
+
 func TestHotKeyLeavesOtherKeysTheirGoodput(t *testing.T) {
 	scale.Heavy(t)
-	for name, multiple := range scale.Pick(map[string]float64{"light": 0.25}, map[string]float64{"light": 0.25, "saturating": 1}) {
-		t.Run(name, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
-				c := newCluster(t, loadSize, nil)
-				background, hot := multiple*nominal, overlay.KeyOf([]byte("hot"))
-				alone := len(c.measure(background, c.trySendAnywhere))
-
-				// Every node sends to the hot key, ten times as often as to all others.
-				beside, hotCount := 0, 0
-				for _, e := range c.measure(background, func() error {
-					for range 10 {
-						_ = c.trySend(hot)
-					}
-					return c.trySendAnywhere()
-				}) {
-					if e.Key != hot {
-						beside++
-					} else {
-						hotCount++
-					}
-				}
-				kept := float64(beside) / float64(alone)
-				t.Logf("%d nodes, %.0f/s to other keys: they keep %.1f%%; the hot key gets %.0f/s",
-					loadSize, background, 100*kept, float64(hotCount)/window.Seconds())
-				assert.GreaterOrEqual(t, kept, 0.8)
-				assert.Positive(t, hotCount)
-			})
-		})
+	for _, multiple := range scale.Pick([]float64{0.25}, []float64{0.125, 0.25, 1}) {
+		alone, _ := besideHotKey(t, multiple*nominal, 0)
+		beside, hot := besideHotKey(t, multiple*nominal, 10)
+		t.Logf("%d nodes, %.0f/s offered to other keys: %.0f/s alone, %.0f/s (%.1f%%) beside the hot key, which gets %.0f/s",
+			loadSize, multiple*nominal, alone, beside, 100*beside/alone, hot)
+		assert.GreaterOrEqual(t, beside, 0.8*alone)
+		assert.Positive(t, hot)
 	}
 }

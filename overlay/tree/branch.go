@@ -49,7 +49,7 @@ func (b *branch) Route(t overlay.Transit) (overlay.Route, error) {
 		// No one would adopt it now, and the root cannot be part of a loop.
 		return overlay.Route{Next: f.standing.root}, nil
 	default:
-		return overlay.Route{Next: f.parent}, nil // at an orphan, the route that waits
+		return overlay.Route{Next: f.parent, Acyclic: true}, nil // at an orphan, the route that waits
 	}
 }
 
