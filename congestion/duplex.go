@@ -213,13 +213,13 @@ func (d *duplex) writeBehind(frames, data []byte) (framesWritten, dataWritten in
 		joined := pool.Get(len(frames) + min(len(data), maxCoalesced))
 		defer pool.Put(joined)
 		copy(joined[copy(joined, frames):], data)
-		n, err := d.Stream.Write(joined)
+		n, err := d.Write(joined)
 		framesWritten, dataWritten = min(n, len(frames)), max(n-len(frames), 0)
 		if err != nil || dataWritten == len(data) {
 			return framesWritten, dataWritten, err
 		}
 	}
-	n, err := d.Stream.Write(data[dataWritten:])
+	n, err := d.Write(data[dataWritten:])
 	return framesWritten, dataWritten + n, err
 }
 

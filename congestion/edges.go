@@ -123,7 +123,8 @@ func (t *edges) hear(to destination, f *wire.Feedback, last grant, assumed float
 		return 0
 	}
 	t.counts.Refused++
-	return r.lane.retryAfter(now)
+	// The lane ignores a refusal that a later answer has overtaken.
+	return max(r.lane.retryAfter(now), min(f.Pause, r.lane.silence))
 }
 
 // setPlain records whether a destination turned out to be a plain server.

@@ -36,9 +36,10 @@ var (
 
 // workerPool is a handler's hidden limit: jobs queue for a number of workers.
 type workerPool struct {
-	service      service
-	tokens       *semaphore.Weighted
-	leastGoodput float64
+	service service
+	tokens  *semaphore.Weighted
+
+	leastGoodput, longestTail float64
 
 	mu        sync.Mutex
 	rng       *rand.Rand
@@ -53,7 +54,7 @@ const mostWorkers = 1 << 20
 func newWorkerPool(workers int, mean time.Duration, s service) *workerPool {
 	p := &workerPool{
 		service: s, tokens: semaphore.NewWeighted(mostWorkers), rng: rand.New(rand.NewPCG(3, 3)),
-		workers: mostWorkers, leastGoodput: 0.85,
+		workers: mostWorkers, leastGoodput: 0.85, longestTail: 3,
 	}
 	p.change(workers, mean)
 	return p
@@ -106,8 +107,8 @@ func (p *workerPool) check(t *testing.T, srv *Server, phase string) {
 	t.Logf("%-8s goodput %5.1f%%  p99 %.2f×  turned away %4.1f%%  capacity %.2f×",
 		phase, 100*goodput, tail, 100*away/(away+float64(after.Admitted-before.Admitted)),
 		after.Capacity*p.mean.Seconds()/float64(p.workers))
-	if goodput < p.leastGoodput || tail > 3 {
-		t.Errorf("%s: want a goodput of %v or more, and a p99 within 3× of the unloaded one", phase, p.leastGoodput)
+	if goodput < p.leastGoodput || tail > p.longestTail {
+		t.Errorf("%s: want a goodput of %v or more, and a p99 within %v× of the unloaded one", phase, p.leastGoodput, p.longestTail)
 	}
 }
 
@@ -134,12 +135,12 @@ func (p *workerPool) follow(t *testing.T, srv *Server) {
 
 func TestServerFindsHiddenLimit(t *testing.T) {
 	scale.Heavy(t)
-	for _, framing := range []Framing{PerStream, Delimited} {
+	for _, framing := range scale.Pick([]Framing{PerStream}, []Framing{PerStream, Delimited}) {
 		t.Run(framingNames[framing], func(t *testing.T) {
 			withCrowd(t, func(t *testing.T, c *crowd) {
-				pool := newWorkerPool(16, 160*time.Millisecond, fixed)
+				pool := newWorkerPool(4, 40*time.Millisecond, fixed)
 				c.handle(ProtocolConfig{Framing: framing}, pool.work)
-				c.add(20, habit{workers: 8})
+				c.add(8, habit{workers: 16})
 				pool.follow(t, c.srv)
 			})
 		})
@@ -163,8 +164,8 @@ func TestServerFindsHiddenLimitsOfEveryShape(t *testing.T) {
 			t.Run(fmt.Sprintf("%s %d workers %v %d clients", s.name, shape.workers, shape.mean, shape.clients), func(t *testing.T) {
 				synctest.Test(t, func(t *testing.T) {
 					srv, pool := newServer(t, testnet.New(t, 1).Host(0)), newWorkerPool(shape.workers, shape.mean, s)
-					if turn := time.Duration(shape.clients/shape.workers) * shape.mean; turn > time.Second && s.name != fixed.name {
-						pool.leastGoodput = 0.7 // senders hear too seldom to follow so rough a rate
+					if s.name != fixed.name && shape.mean >= 100*time.Millisecond && shape.workers < 100 {
+						pool.leastGoodput = 0.7 // 10 s is too few of such jobs to judge by
 					}
 					defer loadDirectly(t, srv, shape.clients, 32, func() { pool.work(nil) })()
 					pool.follow(t, srv)
@@ -231,6 +232,7 @@ func TestStalledPeersAreNotTakenForLoad(t *testing.T) {
 	scale.Heavy(t)
 	withCrowd(t, func(t *testing.T, c *crowd) {
 		pool := newWorkerPool(4, 50*time.Millisecond, fixed)
+		pool.longestTail = 4 // their empty jobs widen the spread of latencies
 		c.handle(ProtocolConfig{}, pool.work)
 		c.add(10, habit{workers: 8})
 		c.add(1, habit{rate: 5, send: func(ctx context.Context, m *member) error {

@@ -102,14 +102,14 @@ func (s *inbound) conclude() {
 }
 
 // startHold hands the current message to the proxy, and tells the sender to
-// send no more behind it.
+// send no more behind it. The sender is charged for the turn that the proxy takes.
 func (s *inbound) startHold() {
 	s.startProxy()
 	s.proxyTurn = s.proxy().send(s.heldSince)
 	s.informProxy()
 
 	f := s.current.feedback
-	f.Refused, f.Held, f.Count, f.Charged = false, true, 0, 0
+	f.Refused, f.Held, f.Count = false, true, 0
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.answerLocked(&f)
@@ -172,8 +172,9 @@ func (s *inbound) checkReset() error {
 	}
 	_, err := s.Stream.Read(nil)
 	_ = s.read.apply(s.read.deadline)
-	if errors.Is(err, io.EOF) || isTimeout(err) {
+	if err == nil || errors.Is(err, io.EOF) || isTimeout(err) {
 		return nil
 	}
+	s.read.failLocked(err)
 	return err
 }

@@ -157,7 +157,8 @@ func (s *inbound) flushLast(stayOpen bool) (open bool) {
 	}
 
 	deadline := time.Now().Add(frameTimeout)
-	for s.write.user == sluice && s.sleepLocked(deadline, forever, nil, nil) == nil {
+	for err := error(nil); s.write.user == sluice && err == nil; {
+		err = s.sleepLocked(deadline, forever, nil, nil)
 	}
 	if !s.write.borrowLocked() {
 		return false // a write is stuck, and closing the stream interrupts it

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/sluice-p2p/sluice/internal/wire"
@@ -75,7 +76,7 @@ func (s *outbound) writeDelimited(p []byte) (n int, err error) {
 		rest, kept := p[n:], len(s.partial)
 		start := rest
 		if kept > 0 {
-			start = append(s.partial, rest[:min(len(rest), binary.MaxVarintLen64)]...)
+			start = slices.Concat(s.partial[:min(kept, binary.MaxVarintLen64)], rest[:min(len(rest), binary.MaxVarintLen64)])
 		}
 		size, err := wire.DelimitedSize(start, s.config.maxSize())
 		if err != nil {

@@ -111,10 +111,7 @@ func TestAdmissionsKeepToCapacityAndBurst(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			withCrowd(t, func(t *testing.T, c *crowd) {
 				starts := make(chan time.Time, 10*capacity)
-				c.srv.SetStreamHandler(app, func(s network.Stream) {
-					starts <- time.Now()
-					discard(s)
-				})
+				c.handle(ProtocolConfig{}, func(network.Stream) { starts <- time.Now() })
 				c.add(20, habit{workers: 8})
 				start(plain(c.connect(5, habit{workers: 8})))
 				time.Sleep(5 * time.Second)
@@ -160,15 +157,15 @@ func TestPaperLawSettlesOnRealHosts(t *testing.T) {
 		t.Run(framingNames[framing], func(t *testing.T) {
 			withCrowd(t, func(t *testing.T, c *crowd) {
 				c.handle(ProtocolConfig{Framing: framing}, func(network.Stream) {})
-				members := c.add(24, habit{workers: 4, rtt: 20 * time.Millisecond})
-				first := c.measure(time.Second)
-				time.Sleep(60 * time.Second)
+				members := c.add(20, habit{workers: 4, rtt: 20 * time.Millisecond})
+				first := c.measure(2 * time.Second)
+				time.Sleep(40 * time.Second)
 				f := c.measure(15 * time.Second)
 				t.Logf("turned away %.0f%% at first and %.0f%% later, at %.0f a second", 100*first.turnedAway, 100*f.turnedAway, f.rate)
 				require.Less(t, f.turnedAway, first.turnedAway/2)
 				require.InDelta(t, 80, f.rate, 20)
 				require.Greater(t, slices.Min(f.ratesOf(members)), f.meanRate(members)/2, "weak fairness")
-			}, WithCapacity(100), WithLaw(Paper), WithNetworkSize(24))
+			}, WithCapacity(100), WithLaw(Paper), WithWindow(8))
 		})
 	}
 }

@@ -112,7 +112,7 @@ func (s *Server) pauseJob(j *job, pause bool) {
 		wakeFirst(&s.workers.waiters)
 	} else {
 		j.since = now
-		j.finder.Resume(&j.Job)
+		j.finder.Resume(&j.Job, j.worked)
 	}
 }
 

@@ -61,10 +61,10 @@ type Finder struct {
 // Job is a running handler.
 type Job struct {
 	generation uint32
-	probe      uint32 // the number of the probe that it belongs to, or zero
-	finished   uint32 // the Finder's count when it started
-	beside     uint32 // and the jobs that were running
-	quiet      bool   // so few ran beside it that it did not queue
+	probe      uint32        // the number of the probe that it belongs to, or zero
+	finished   uint32        // the Finder's count when it started
+	beside     uint32        // and the jobs that were running
+	quietFor   time.Duration // how long it ran with so few beside it that it did not queue
 	waited     time.Duration
 }
 
@@ -107,30 +107,30 @@ func (f *Finder) Start(now, waited time.Duration, turn float64) Job {
 	if f.running() == 0 && now-f.finishedAt > minHang { // a rest says nothing of the throughput
 		f.epoch = epoch{start: now}
 	}
-	j := Job{
-		generation: f.generation, finished: f.finished, beside: uint32(f.running()),
-		quiet: f.running() < max(f.quietJobs(), 1), waited: waited,
+	j := Job{generation: f.generation, finished: f.finished, beside: uint32(f.running()), waited: waited}
+	if f.quiet() || f.probe.wanted > 0 {
+		j.quietFor = math.MaxInt64
 	}
 	if f.probe.wanted > 0 {
 		if f.probe.wanted--; f.probe.wanted == 0 {
 			f.probe.took, f.epoch = now-f.probe.start, epoch{start: now}
 		}
 		f.probe.pending++
-		j.probe, j.quiet = f.probe.number, true
+		j.probe = f.probe.number
 	}
 	f.young++
 	return j
 }
 
 // Pause frees a job's place while it waits for something other than the workers.
-func (f *Finder) Pause(j *Job) {
-	f.vacate(j)
-	f.leaveProbe(j)
-}
+func (f *Finder) Pause(j *Job) { f.vacate(j) }
 
-// Resume undoes Pause. It cannot wait, so it may pass the limit.
-func (f *Finder) Resume(j *Job) {
-	j.generation, j.quiet = f.generation, j.quiet && f.running() < max(f.quietJobs(), 1)
+// Resume undoes Pause for a job that has run for the given time. It cannot
+// wait, so it may pass the limit.
+func (f *Finder) Resume(j *Job, ran time.Duration) {
+	if j.generation = f.generation; !f.quiet() {
+		j.quietFor = min(j.quietFor, ran)
+	}
 	f.young++
 }
 
@@ -157,15 +157,15 @@ func (f *Finder) Finish(now time.Duration, j *Job, latency time.Duration, cost f
 	if f.generation-j.generation == 1 { // the old jobs are queueing, and have not hung
 		f.generationAt = now
 	}
-	seconds := inSeconds(latency)
+	seconds, quiet := inSeconds(latency), j.quietFor > latency-latency/8
 	if f.generation-j.generation > 1 { // it took a worker, but its time would swamp the others'
-		seconds, j.quiet = min(seconds, 4*f.target()), false
+		seconds, quiet = min(seconds, 4*f.target()), false
 	}
 	if f.probe.limit > 0 {
-		if f.sample(now, j, seconds); f.probe.wanted > 0 || j.quiet {
+		if f.sample(now, j, seconds, quiet); f.probe.wanted > 0 || quiet {
 			return
 		}
-	} else if j.quiet {
+	} else if quiet {
 		f.base.add(seconds)
 		f.base.keep(baseSamples)
 		f.probe.unasked++
@@ -173,6 +173,7 @@ func (f *Finder) Finish(now time.Duration, j *Job, latency time.Duration, cost f
 	e := &f.epoch
 	e.latency.add(seconds)
 	e.cost += cost
+	e.beside += float64(j.beside + 1)
 	e.waited += inSeconds(j.waited)
 	// Jobs that started together finish together, so it spans a round of them.
 	round := min(e.latency.mean(), latencyRoom*f.target())
@@ -188,9 +189,9 @@ func (f *Finder) target() float64 {
 	return max(latencyRoom*f.base.mean()+spreadRoom*f.base.deviation(), minLatency)
 }
 
-// quietJobs returns how many jobs can run at once with no queueing. By Little's
+// quiet reports whether another job would run with no queueing. By Little's
 // law, the workers number at least the throughput times the unloaded latency.
-func (f *Finder) quietJobs() float64 { return math.Floor(quietPart * f.throughput * f.base.mean()) }
+func (f *Finder) quiet() bool { return f.running()+1 <= max(quietPart*f.throughput*f.base.mean(), 1) }
 
 // samplesNeeded returns how many jobs make a mean that can be acted on.
 func (f *Finder) samplesNeeded() float64 { return minSamples * (1 + 3*f.variation()) }

@@ -29,6 +29,7 @@ type epoch struct {
 	start   time.Duration
 	latency moments
 	cost    float64
+	beside  float64 // the sum of the jobs that ran at each one's start, itself included
 	waited  float64 // seconds, by all jobs, for the limit
 	full    bool    // some job had to wait
 	// afterSlow means that the epoch before was far above the target.
@@ -54,16 +55,17 @@ func (f *Finder) endEpoch(now time.Duration) {
 		// just have become longer. Only a probe can tell.
 		f.limit = max(f.limit*math.Pow(target/latency, gain), min(f.limit, f.workers))
 	case e.full:
-		// A burst can fill the house for a moment, so the throughput must agree.
-		needed := e.latency.count / elapsed * target
-		f.limit *= math.Pow(within(needed/f.limit, 1, min(target/latency, 2)), gain)
+		// Two readings of Little's law must agree: the throughput may be a
+		// burst, and the jobs may have started under an earlier limit.
+		needed := target * min(e.latency.count/elapsed, e.beside/e.latency.sum)
+		f.limit *= math.Pow(within(needed/f.limit, 1, 2), gain)
 	case now-f.fullAt > calmTime && e.cost/elapsed < f.capacity/2:
 		f.lift()
 		return
 	}
 	f.steer(now, &e)
 
-	if f.probe.unasked >= 2*f.samplesNeeded() {
+	if f.probe.unasked >= 2*f.samplesNeeded() && f.probe.next > f.probe.soonest {
 		f.probe.unasked, f.probe.next = 0, max(f.probe.next, now+probeInterval)
 	}
 	// A limit is met in whole jobs, so one more or less is no surprise.
@@ -85,7 +87,11 @@ func (f *Finder) watch(now time.Duration, e *epoch) {
 	if f.epoch.afterSlow && e.afterSlow {
 		// A queue adds more to the mean than to the spread, so a wide spread
 		// shows that the few jobs behind the base were quick ones.
-		if least := e.latency.deviation() / 2; f.base.count < minSamples && f.base.mean() < least {
+		least := e.latency.deviation() / 2
+		if f.base.count == 0 { // no job ran alone, so guess
+			least = max(least, latency/4)
+		}
+		if f.base.count < minSamples && f.base.mean() < least {
 			f.base = moments{}
 			f.base.add(least)
 		}

@@ -46,27 +46,21 @@ func (f *Finder) startProbe(now time.Duration) {
 }
 
 // sample shows the probe a job that has finished.
-func (f *Finder) sample(now time.Duration, j *Job, seconds float64) {
+func (f *Finder) sample(now time.Duration, j *Job, seconds float64, quiet bool) {
 	p := &f.probe
 	if j.probe == p.number {
+		p.pending--
+	}
+	if j.probe == p.number && quiet {
 		p.latency.add(seconds)
 		// Jobs that are longer than was thought imply more workers.
 		if n := p.latency.count; n >= 2 {
 			p.limit = int(within(quietPart*f.throughput*p.latency.mean(), 1, float64(p.limit)+n))
 		}
 	}
-	f.leaveProbe(j)
 	if p.wanted == 0 && (p.pending == 0 || now > p.next) {
 		f.endProbe(now)
 	}
-}
-
-// leaveProbe keeps a probe from waiting for a job that may never finish.
-func (f *Finder) leaveProbe(j *Job) {
-	if j.probe == f.probe.number && f.probe.limit > 0 {
-		f.probe.pending--
-	}
-	j.probe = 0
 }
 
 func (f *Finder) endProbe(now time.Duration) {
@@ -74,9 +68,15 @@ func (f *Finder) endProbe(now time.Duration) {
 	p.limit, p.soonest, p.next = 0, now+p.took, now+max(probeInterval, probeSpacing*p.took)
 	f.epoch = epoch{start: now}
 	// A change beyond the noise replaces the base, and is checked again soon.
-	noise := 3 * max(p.latency.deviation(), f.base.deviation()) / math.Sqrt(p.latency.count)
-	if math.Abs(p.latency.mean()-f.base.mean()) > noise+f.base.mean()/8 {
-		f.base, p.next = moments{}, p.soonest
+	noise := 3 * max(p.latency.deviation(), f.base.deviation()) / math.Sqrt(max(p.latency.count, 1))
+	moved := p.latency.count > 0 && math.Abs(p.latency.mean()-f.base.mean()) > noise+f.base.mean()/8
+	// Jobs that are all alike show that the base's spread came from queueing.
+	alike := p.latency.count >= minSamples && p.latency.deviation() < (f.base.deviation()-f.base.mean()/8)/8
+	if moved || alike {
+		f.base = moments{}
+	}
+	if moved || alike || p.suspect > 0 {
+		p.next = p.soonest
 	}
 	f.base.keep(2 * f.samplesNeeded())
 	f.base.merge(p.latency)

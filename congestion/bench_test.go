@@ -1,0 +1,160 @@
+package congestion
+
+import (
+	"bufio"
+	"context"
+	"io"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/protocol"
+	"github.com/stretchr/testify/require"
+	"golang.org/x/time/rate"
+
+	"github.com/sluice-p2p/sluice/internal/localhost"
+	"github.com/sluice-p2p/sluice/internal/stats"
+	"github.com/sluice-p2p/sluice/internal/testnet"
+	"github.com/sluice-p2p/sluice/internal/wire"
+)
+
+// versus runs two batches of work in turns, so that the machine's noise falls
+// on both, and returns the median of our time over theirs.
+func versus(b *testing.B, ours, theirs func()) float64 {
+	timed := func(batch func()) float64 {
+		began := time.Now()
+		batch()
+		return time.Since(began).Seconds()
+	}
+	var ratios []float64
+	for b.Loop() {
+		first, second := timed(ours), timed(theirs)
+		second, first = second+timed(theirs), first+timed(ours)
+		ratios = append(ratios, first/second)
+	}
+	b.ReportMetric(0, "ns/op")
+	return stats.Quantile(ratios, 0.5)
+}
+
+// BenchmarkDecision times the server's whole decision: clock, lock, policing,
+// gate and law.
+func BenchmarkDecision(b *testing.B) {
+	const batch = 20_000
+	h := testnet.Loopback(b, localhost.TCP)
+	for _, load := range []struct {
+		name     string
+		capacity float64
+	}{{"admitted", 1e9}, {"overloaded", 1000}} {
+		for _, callers := range []struct {
+			name string
+			n    int
+		}{{"one", 1}, {"many", 16}} {
+			b.Run(load.name+"/"+callers.name, func(b *testing.B) {
+				srv, limiter := newServer(b, h, WithCapacity(load.capacity)), rate.NewLimiter(rate.Limit(load.capacity), 100)
+				senders := make([]sender, 1024)
+				for i := range senders {
+					senders[i] = srv.identify(numbered(i), nil)
+				}
+				b.ReportMetric(versus(b,
+					together(callers.n, func() {
+						m := message{cost: 1, ping: wire.Ping{Rate: 10, Backlogged: true}}
+						for i := range batch {
+							m.from = &senders[i%1024]
+							srv.decide(&m)
+						}
+					}),
+					together(callers.n, func() {
+						for range batch {
+							limiter.Allow()
+						}
+					})), "×Allow")
+			})
+		}
+	}
+}
+
+// together returns a function that runs f on n goroutines.
+func together(n int, f func()) func() {
+	return func() {
+		var wg sync.WaitGroup
+		for range n {
+			wg.Go(f)
+		}
+		wg.Wait()
+	}
+}
+
+// BenchmarkStream gives the rate of an uncongested protocol, as a part of its
+// rate on bare libp2p between the same two hosts.
+func BenchmarkStream(b *testing.B) {
+	const bare protocol.ID = "/bare/1.0.0"
+	type opener func() network.Stream
+	small, block := delimit(make([]byte, 15)), make([]byte, 64<<10)
+	buffer := make([]byte, len(small))
+	check := func(_ int, err error) {
+		if err != nil {
+			b.Fatal(err)
+		}
+	}
+	roundTrip := func(s network.Stream) {
+		check(s.Write(small))
+		check(io.ReadFull(s, buffer))
+	}
+	echoSmall := func(s network.Stream) {
+		defer s.Close()
+		r, message := bufio.NewReaderSize(s, 64), slices.Clone(small)
+		for _, err := io.ReadFull(r, message); err == nil; _, err = io.ReadFull(r, message) {
+			_, _ = s.Write(message)
+		}
+	}
+	for _, w := range []struct {
+		name    string
+		framing Framing
+		handler network.StreamHandler
+		batch   func(opener)
+	}{
+		{"stream per echo", PerStream, echoSmall, func(open opener) {
+			for range 100 {
+				s := open()
+				roundTrip(s)
+				s.Close()
+			}
+		}},
+		{"reused stream", Delimited, echoSmall, func(open opener) {
+			s := open()
+			defer s.Close()
+			for range 400 {
+				roundTrip(s)
+			}
+		}},
+		{"bulk", PerStream, discard, func(open opener) {
+			s := open()
+			defer s.Close()
+			for range 64 {
+				check(s.Write(block))
+			}
+			check(0, s.CloseWrite())
+			_, err := io.ReadAll(s)
+			check(0, err)
+		}},
+	} {
+		for transport, listen := range testnet.Transports {
+			b.Run(w.name+"/"+transport, func(b *testing.B) {
+				p := newPair(b, testnet.Loopback(b, listen), testnet.Loopback(b, listen), WithCapacity(1e7))
+				p.serverHost.SetStreamHandler(bare, w.handler)
+				p.handle(b, ProtocolConfig{Framing: w.framing}, w.handler)
+				must := func(s network.Stream, err error) network.Stream {
+					require.NoError(b, err)
+					return s
+				}
+				ctx := context.Background()
+				b.ReportMetric(100/versus(b,
+					func() { w.batch(func() network.Stream { return must(p.cli.NewStream(ctx, p.to, app)) }) },
+					func() { w.batch(func() network.Stream { return must(p.clientHost.NewStream(ctx, p.to, bare)) }) },
+				), "%bare")
+			})
+		}
+	}
+}
