@@ -50,7 +50,7 @@ func TestFiguresReturnAfterFaults(t *testing.T) {
 	}
 	for name, fault := range faults {
 		for _, framing := range []Framing{PerStream, Delimited} {
-			t.Run(name+" "+framingNames[framing], func(t *testing.T) {
+			t.Run(name+" "+framing.String(), func(t *testing.T) {
 				withCrowd(t, func(t *testing.T, c *crowd) {
 					var handled atomic.Int64
 					c.handle(ProtocolConfig{Framing: framing}, func(network.Stream) { handled.Add(1) })

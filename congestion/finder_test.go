@@ -136,7 +136,7 @@ func (p *workerPool) follow(t *testing.T, srv *Server) {
 func TestServerFindsHiddenLimit(t *testing.T) {
 	scale.Heavy(t)
 	for _, framing := range scale.Pick([]Framing{PerStream}, []Framing{PerStream, Delimited}) {
-		t.Run(framingNames[framing], func(t *testing.T) {
+		t.Run(framing.String(), func(t *testing.T) {
 			withCrowd(t, func(t *testing.T, c *crowd) {
 				pool := newWorkerPool(4, 40*time.Millisecond, fixed)
 				c.handle(ProtocolConfig{Framing: framing}, pool.work)

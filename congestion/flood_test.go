@@ -72,7 +72,7 @@ func TestHonestClientsKeepTheirShareAmongFlooders(t *testing.T) {
 func TestPlainPeerOnALongStreamIsHeldToItsShare(t *testing.T) {
 	scale.Heavy(t)
 	for _, framing := range []Framing{Delimited, Marked} {
-		t.Run(framingNames[framing], func(t *testing.T) {
+		t.Run(framing.String(), func(t *testing.T) {
 			withCrowd(t, func(t *testing.T, c *crowd) {
 				c.handle(ProtocolConfig{Framing: framing}, func(s network.Stream) { _ = Mark(s) })
 				honest := c.addBacklogged(8, 10)

@@ -26,8 +26,6 @@ const (
 	rtt             = 40 * time.Millisecond
 )
 
-var framingNames = map[Framing]string{PerStream: "per stream", Delimited: "delimited", Marked: "marked"}
-
 func TestMain(m *testing.M) {
 	var streams atomic.Uint64
 	newRand = func() *rand.Rand { return rand.New(rand.NewPCG(1, streams.Add(1))) }

@@ -24,6 +24,9 @@ const (
 	Paper
 )
 
+// String returns "share" or "paper".
+func (l Law) String() string { return nameOf(l, "share", "paper") }
+
 // WithLaw chooses the law. [Paper] needs either [WithCapacity] or [WithRound].
 func WithLaw(law Law) ServerOption {
 	return func(c *serverConfig) error {

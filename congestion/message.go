@@ -13,6 +13,8 @@ import (
 // its turn and leaves. The handler calls it after reading one and before acting
 // on it; that is where a peer that marks nothing is held to its share. Mark
 // honours the write deadline at the sender, and the read deadline at the handler.
+//
+// Like [Charge], it needs the stream that Sluice returned, not a wrapper of it.
 func Mark(s network.Stream) error {
 	if s, ok := s.(interface{ mark() error }); ok {
 		return s.mark()

@@ -27,6 +27,9 @@ const (
 	Marked
 )
 
+// String returns "per stream", "delimited" or "marked".
+func (f Framing) String() string { return nameOf(f, "per stream", "delimited", "marked") }
+
 // ProtocolConfig describes a protocol to a [Server] and to a [Client]. Give both
 // the same one; each reads the fields that concern it. The zero value is a
 // stream per message, at a cost of 1.

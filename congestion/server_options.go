@@ -68,7 +68,8 @@ func applyOptions[C serverConfig | clientConfig, O ~func(*C) error](config *C, o
 // second if messages have a [ProtocolConfig.Cost]. It is from 0.001 to 1e12.
 //
 // Without it, the server finds its capacity from how long its handlers take,
-// and limits nothing until they slow down under load.
+// and sets none until they slow down under load. With it, the server takes the
+// figure on trust, whatever its handlers do.
 func WithCapacity(perSecond float64) ServerOption {
 	return func(c *serverConfig) error {
 		c.capacity = perSecond

@@ -90,12 +90,12 @@ func TestCloseEndsWaitingMessages(t *testing.T) {
 	tracer := newRecorder()
 	simulated(t, func(t *testing.T, p *pair) {
 		p.handle(t, ProtocolConfig{}, echo)
-		results := make(chan error, 5)
+		results := make(chan error, 8)
 		for range cap(results) {
 			s := p.open(t)
 			go func() { results <- request(s) }()
 		}
-		time.Sleep(2 * rtt)
+		time.Sleep(3 * rtt / 2)
 		for range len(results) {
 			if err := <-results; err != nil {
 				require.ErrorIs(t, err, ErrOverloaded)
@@ -111,7 +111,7 @@ func TestCloseEndsWaitingMessages(t *testing.T) {
 		require.Nil(t, tracer.stats)
 		p.srv.SetStreamHandler(app, echo)
 		require.NotContains(t, p.serverHost.Mux().Protocols(), app)
-	}, WithCapacity(0.1), WithTracer(tracer))
+	}, WithCapacity(10), WithTracer(tracer))
 }
 
 func TestHeldStreamIsResetAfterMaxHold(t *testing.T) {

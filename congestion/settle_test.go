@@ -67,7 +67,7 @@ func TestCrowdSettles(t *testing.T) {
 		}
 	}
 	for _, s := range scenarios {
-		t.Run(fmt.Sprintf("%d clients N=%d capacity %v %s", s.clients, s.size, s.capacity, framingNames[s.framing]), func(t *testing.T) {
+		t.Run(fmt.Sprintf("%d clients N=%d capacity %v %s", s.clients, s.size, s.capacity, s.framing), func(t *testing.T) {
 			withCrowd(t, func(_ *testing.T, c *crowd) {
 				c.handle(ProtocolConfig{Framing: s.framing}, func(network.Stream) {})
 				few := (s.clients + 3) / 4
@@ -107,8 +107,8 @@ func TestWhatLightSendersLeaveGoesToTheOthers(t *testing.T) {
 func TestAdmissionsKeepToCapacityAndBurst(t *testing.T) {
 	scale.Heavy(t)
 	const capacity = 200
-	for name, law := range map[string]Law{"share": Share, "paper": Paper} {
-		t.Run(name, func(t *testing.T) {
+	for _, law := range []Law{Share, Paper} {
+		t.Run(law.String(), func(t *testing.T) {
 			withCrowd(t, func(t *testing.T, c *crowd) {
 				starts := make(chan time.Time, 10*capacity)
 				c.handle(ProtocolConfig{}, func(network.Stream) { starts <- time.Now() })
@@ -154,7 +154,7 @@ func TestCapacityAndSizeChangeWhileRunning(t *testing.T) {
 func TestPaperLawSettlesOnRealHosts(t *testing.T) {
 	scale.Heavy(t)
 	for _, framing := range []Framing{PerStream, Delimited} {
-		t.Run(framingNames[framing], func(t *testing.T) {
+		t.Run(framing.String(), func(t *testing.T) {
 			withCrowd(t, func(t *testing.T, c *crowd) {
 				c.handle(ProtocolConfig{Framing: framing}, func(network.Stream) {})
 				members := c.add(20, habit{workers: 4, rtt: 20 * time.Millisecond})

@@ -1,6 +1,7 @@
 package congestion
 
 import (
+	"strconv"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -57,6 +58,17 @@ const (
 	// Policed means that it was turned away because its sender is past its share.
 	Policed
 )
+
+// String returns "admitted", "refused" or "policed".
+func (o Outcome) String() string { return nameOf(o, "admitted", "refused", "policed") }
+
+// nameOf returns the name of one of the constants that count from zero.
+func nameOf[T ~int](x T, names ...string) string {
+	if x < 0 || int(x) >= len(names) {
+		return strconv.Itoa(int(x))
+	}
+	return names[x]
+}
 
 // Decision is a server's decision about a message.
 type Decision struct {
