@@ -2,10 +2,12 @@ package debruijn_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -96,8 +98,7 @@ func TestAFifthCrashAtOnce(t *testing.T) {
 		// Every node keeps requests going through the crash.
 		var (
 			wg                sync.WaitGroup
-			mu                sync.Mutex
-			confirmed, failed int
+			confirmed, failed atomic.Int64
 		)
 		stop := time.Now().Add(5 * time.Second)
 		for source, m := range c.members {
@@ -107,31 +108,48 @@ func TestAFifthCrashAtOnce(t *testing.T) {
 					key = overlay.KeyOf(fmt.Append(nil, key))
 					payload := c.ledger.Enter(source, key)
 					_, err := m.Request(t.Context(), key, payload) // no deadline: the overlay has to tell
-					mu.Lock()
-					if err == nil {
-						confirmed++
+					switch {
+					case err == nil:
+						confirmed.Add(1)
 						assert.Equal(t, 1, c.ledger.Lookup(payload).Deliveries)
-					} else if err != overlay.ErrClosed { //nolint:errorlint // it is never wrapped
-						failed++
+					case errors.Is(err, overlay.ErrClosed): // this node is one that crashed
+						return
+					default:
+						failed.Add(1)
 						assert.ErrorIs(t, err, overlay.ErrLost)
 					}
-					mu.Unlock()
 				}
 			})
 		}
 		time.Sleep(3 * time.Second)
 		c.crash(size / 5)
-		crashed := time.Now()
 		took := overlaytest.Await(t, repairTime, "the ring is whole", c.ringIsWhole)
 
 		time.Sleep(repairTime - took)
 		c.requireRouting(4)
 		wg.Wait()
 		c.ledger.RequireAtMostOnce(t)
-		assert.Positive(t, failed)
-		undelivered := c.ledger.Select(func(e *overlaytest.Entry) bool { return e.Deliveries == 0 })
-		t.Logf("%d nodes: ring whole after %v; %d requests confirmed, %d reported as maybe lost, %d never delivered; all done after %v",
-			size, took, confirmed, failed, len(undelivered), time.Since(crashed).Round(time.Second))
+		assert.Positive(t, failed.Load())
+		t.Logf("%d nodes: ring whole after %v; %d requests confirmed, %d reported as maybe lost", size, took, confirmed.Load(), failed.Load())
+	})
+}
+
+func TestRingRepairsAndGrowsUnderOverload(t *testing.T) {
+	scale.Heavy(t)
+	synctest.Test(t, func(t *testing.T) {
+		c := newCluster(t, loadSize, nil)
+		overload := func(d time.Duration) { overlaytest.Offer(t, 10*nominal, d, c.trySendAnywhere) }
+		overload(2 * time.Second)
+		c.crash(loadSize / 5)
+		took := overlaytest.Await(t, repairTime, "the ring is whole", func() bool {
+			overload(400 * time.Millisecond)
+			return c.ringIsWhole()
+		})
+		wait := c.startJoins(loadSize / 10)
+		overload(2 * time.Second)
+		wait()
+		assert.True(t, c.ringIsWhole())
+		t.Logf("%d nodes: ring whole after %v", loadSize, took)
 	})
 }
 

@@ -78,6 +78,7 @@ func TestLopsidedTreeWithoutControlIsUnfair(t *testing.T) {
 		assert.Less(t, fairness, 0.8)
 		time.Sleep(time.Second)
 		lost := c.ledger.Select(func(e *overlaytest.Entry) bool { return e.Deliveries == 0 })
+		assert.NotEmpty(t, lost)
 		t.Logf("%d of %d accepted were dropped", len(lost), len(lost)+len(c.ledger.DeliveredSince(time.Time{})))
 	})
 }
