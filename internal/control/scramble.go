@@ -27,7 +27,7 @@ func (e *NearestSize) Scramble(rng *rand.Rand) { e.closeness = ^Distance(wildCou
 func (t *TableSize) Scramble(rng *rand.Rand) {
 	t.top = rng.IntN(tableColumns)
 	for i := range t.ages {
-		t.ages[i] = rng.Uint64N(2 * columnLifetime(i))
+		t.ages[i] = rng.Uint64N(columnLifetime(i) + 1)
 	}
 }
 
