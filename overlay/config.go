@@ -28,7 +28,8 @@ type Config struct {
 	Merge func(a, b []byte) []byte
 
 	// Server configures the server that admits messages from neighbours, with
-	// [congestion.WithCapacity] above all. Weights come from the topology.
+	// [congestion.WithCapacity] above all. Without a capacity, a slow handler or
+	// link still slows its sources. Weights come from the topology.
 	Server []congestion.ServerOption
 
 	// DropAbove, if set, turns congestion control off, for comparison: no

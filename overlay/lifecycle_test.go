@@ -73,8 +73,7 @@ func TestIdleLinkClosesAndReopens(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newRing(t, 2, ringOptions{})
 		for range 2 {
-			_, err := r.request(0, 1)
-			require.NoError(t, err)
+			require.NoError(t, r.request(1))
 			conn := r.hosts[0].Network().ConnsToPeer(r.hosts[1].ID())[0]
 			time.Sleep(29 * time.Second)
 			assert.Len(t, conn.GetStreams(), 1)

@@ -11,7 +11,6 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/sluice-p2p/sluice/internal/control"
 	"github.com/sluice-p2p/sluice/overlay/internal/frame"
 )
 
@@ -42,7 +41,8 @@ type Node struct {
 	stats    Stats
 }
 
-// New starts a node on h that routes by the given topology.
+// New starts a node on h that routes by the given topology. A host can carry
+// several overlays, each with a Config.Protocol of its own.
 func New(h host.Host, topology Topology, config Config) (*Node, error) {
 	if h == nil || topology == nil {
 		return nil, errors.New("overlay: a node needs a host and a topology")
@@ -149,7 +149,12 @@ func (n *Node) queues(yield func(*queue) bool) {
 	}
 }
 
-func (n *Node) weight(p peer.ID) float64 { return control.LimitWeight(n.topology.Weight(p)) }
+func (n *Node) weight(p peer.ID) float64 {
+	if weight := n.topology.Weight(p); weight > minWeight {
+		return min(weight, maxWeight)
+	}
+	return minWeight // NaN too
+}
 
 // hold ties a link's stream to the node: it is reset if the node closes, and
 // the connection manager spares its connection, until the result is called.

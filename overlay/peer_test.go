@@ -83,8 +83,7 @@ func TestBadMessageEndsOnlyItsOwnLink(t *testing.T) {
 			require.NoError(t, frame.Write(s, bad))
 			requireReset(t, s)
 		}
-		_, err := r.request(0, 1)
-		require.NoError(t, err)
+		require.NoError(t, r.request(1))
 	})
 }
 

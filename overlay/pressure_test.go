@@ -126,10 +126,7 @@ func TestRequestsBeyondALinksLimitAreTurnedAway(t *testing.T) {
 		impersonate(r, 1, creditAll)
 		errs := make(chan error, 1025)
 		for range cap(errs) {
-			go func() {
-				_, err := r.request(0, 1)
-				errs <- err
-			}()
+			go func() { errs <- r.request(1) }()
 		}
 		require.ErrorIs(t, <-errs, congestion.ErrOverloaded)
 		require.NoError(t, r.nodes[0].Close())

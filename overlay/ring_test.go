@@ -109,9 +109,10 @@ func (r *ring) send(source int, key overlay.Key) error {
 	return r.ledger.Send(source, key, func(payload []byte) error { return r.nodes[source].Send(r.t.Context(), key, payload) })
 }
 
-func (r *ring) request(source int, key overlay.Key) (peer.ID, error) {
-	reply, err := r.nodes[source].Request(r.t.Context(), key, r.ledger.Enter(source, key))
-	return peer.ID(reply), err
+// request is sent by member 0.
+func (r *ring) request(key overlay.Key) error {
+	_, err := r.nodes[0].Request(r.t.Context(), key, r.ledger.Enter(0, key))
+	return err
 }
 
 // goodput offers a load for six seconds, and returns the rate of deliveries in the last two.

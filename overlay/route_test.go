@@ -86,7 +86,7 @@ func TestRequestSaysWhyItFailed(t *testing.T) {
 			looping:          "did not arrive in 255 hops",
 			oversizedReply:   "was delivered, but its reply",
 		} {
-			_, err := r.request(0, key)
+			err := r.request(key)
 			require.ErrorContains(t, err, want)
 			assert.Equal(t, key == rejectedOnTheWay || key == looping, errors.Is(err, overlay.ErrLost), want)
 		}
@@ -138,16 +138,12 @@ func bypass(r *ring, at int, t overlay.Transit) (overlay.Route, error) {
 func TestCrashIsReportedAndRoutedAround(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newRing(t, 3, ringOptions{route: bypass})
-		_, err := r.request(0, 2)
-		require.NoError(t, err)
+		require.NoError(t, r.request(2))
 
 		r.net.Cut(r.hosts[1])
 		start, errs := time.Now(), make(chan error)
 		for range 20 {
-			go func() {
-				_, err := r.request(0, 2)
-				errs <- err
-			}()
+			go func() { errs <- r.request(2) }()
 		}
 		failed := 0
 		for range 20 {

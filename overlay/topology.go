@@ -2,12 +2,14 @@ package overlay
 
 import "github.com/libp2p/go-libp2p/core/peer"
 
+const minWeight, maxWeight = 1e-3, 1e6
+
 // Topology decides where messages go. Its methods are called concurrently and
 // with the node locked: they must return at once, and must not call the Node.
 type Topology interface {
 	// Route returns the next step of a message. It is asked again if the
-	// message cannot take that step. An error drops the message or, at its
-	// source, refuses it.
+	// message cannot take that step, and while a Send waits. An error drops the
+	// message or, at its source, refuses it.
 	Route(Transit) (Route, error)
 	// Weight returns the claim of a neighbour's messages on this node's
 	// capacity and on its outgoing links, relative to the others'. Asked about

@@ -12,7 +12,6 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/sluice-p2p/sluice/congestion"
-	"github.com/sluice-p2p/sluice/internal/control"
 	"github.com/sluice-p2p/sluice/overlay/internal/frame"
 )
 
@@ -33,8 +32,8 @@ type transport interface {
 func newTransport(h host.Host, config *Config, weight func(peer.ID) float64) (transport, error) {
 	id := config.Protocol + linkSuffix
 	if config.DropAbove > 0 {
-		// It absorbs the same burst as a server's waiting room.
-		burst := int(min(config.DropAbove*control.MaxWait.Seconds(), 1e9)) + 1
+		// It absorbs a fifth of a second, as a server's waiting room does.
+		burst := int(min(config.DropAbove/5, 1e9)) + 1
 		return &dropTail{host: h, id: id, limiter: rate.NewLimiter(rate.Limit(config.DropAbove), burst)}, nil
 	}
 	server, err := congestion.NewServer(h, append(slices.Clip(config.Server), congestion.WithWeights(weight))...)

@@ -20,7 +20,7 @@ type Node struct {
 }
 
 // Create starts a new overlay, with h as its only member. The config needs a
-// Handler, since every node owns keys.
+// Handler, since every node owns keys. The node sets its server's N itself.
 func Create(h host.Host, config overlay.Config) (*Node, error) {
 	n, err := newNode(h, config)
 	if err != nil {

@@ -102,8 +102,8 @@ func (c *cluster) growLopsided(size int) {
 	c.settle(time.Minute)
 }
 
-func (c *cluster) settle(limit time.Duration) time.Duration {
-	return overlaytest.Await(c.t, limit, "every node knows the size of the tree", func() bool {
+func (c *cluster) settle(limit time.Duration) {
+	overlaytest.Await(c.t, limit, "every node knows the size of the tree", func() bool {
 		return c.connected() && !slices.ContainsFunc(c.members, func(m *member) bool {
 			return m.Position().NetworkSize != len(c.members)
 		})

@@ -16,7 +16,7 @@ const (
 // Config configures a node of a tree.
 type Config struct {
 	// Config names the overlay and sets the node's capacity. Its Handler takes
-	// the reports, so only the root needs one.
+	// the reports, so only the root needs one. The node sets its server's N itself.
 	overlay.Config
 
 	// FanOut is the most children that the node takes, from 2 to 32. The

@@ -37,7 +37,7 @@ func (s *Service) Join(ctx context.Context, member peer.AddrInfo, attempt func(c
 		if errors.Is(err, multistream.ErrNotSupported[protocol.ID]{}) && !s.spokenBy(member.ID) {
 			return fmt.Errorf("%s is not a member: it does not speak %s", member.ID, s.id)
 		}
-		if Sleep(ctx, RetryInterval) != nil {
+		if sleep(ctx, RetryInterval) != nil {
 			return fmt.Errorf("found no place: %w (last attempt: %w)", ctx.Err(), err)
 		}
 	}

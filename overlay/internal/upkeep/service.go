@@ -141,14 +141,14 @@ func (s *Service) Call(ctx context.Context, timeout time.Duration, to peer.AddrI
 // Repeat calls step until Retire, each time after the delay that it last returned.
 func (s *Service) Repeat(step func(context.Context) time.Duration) {
 	s.loops.Go(func() {
-		for delay := RetryInterval; Sleep(s.ctx, delay) == nil; {
+		for delay := RetryInterval; sleep(s.ctx, delay) == nil; {
 			delay = step(s.ctx)
 		}
 	})
 }
 
-// Sleep waits for the delay to pass, unless ctx ends first.
-func Sleep(ctx context.Context, delay time.Duration) error {
+// sleep waits for the delay to pass, unless ctx ends first.
+func sleep(ctx context.Context, delay time.Duration) error {
 	select {
 	case <-time.After(delay):
 	case <-ctx.Done():
