@@ -118,6 +118,8 @@ func (o overload) run(t *testing.T, c cluster) {
 	require.Greater(t, useful(served...), 0.9)
 	require.Greater(t, stats.Jain(served), 0.95)
 	require.LessOrEqual(t, float64(waiting), max(o.capacity/5, 5))
+	// Each abandoned request leaves a stream, until the server notices.
+	require.LessOrEqual(t, float64(held), float64(o.patient+o.stock)+10*share*float64(o.stock))
 	require.Zero(t, evicted.Load())
 }
 

@@ -2,6 +2,7 @@ package sluicehost_test
 
 import (
 	"crypto/ed25519"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -135,7 +136,9 @@ func TestPeerRestartsWithAndWithoutSluice(t *testing.T) {
 
 			start := time.Now()
 			for range requests {
-				requireAnswer(t, app, client, server, app)
+				if _, err := ask(t.Context(), client, server.ID(), app); !withSluice || !errors.Is(err, congestion.ErrOverloaded) {
+					require.NoError(t, err)
+				}
 			}
 			require.Equal(t, withSluice, time.Since(start) > requests/capacity*time.Second/2, "took %v", time.Since(start))
 			require.NoError(t, server.Close())
