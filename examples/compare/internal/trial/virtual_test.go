@@ -20,7 +20,7 @@ func smallPlan(name string, w Workload) Plan {
 func TestEveryContenderKeepsTheWorkersBusy(t *testing.T) {
 	for _, name := range contender.Names() {
 		t.Run(name, func(t *testing.T) {
-			if name != "global" {
+			if name != "sluice" && name != "fair-credit" {
 				scale.Heavy(t)
 			}
 			f := smallPlan(name, Workload{}).playVirtual(t)
@@ -57,9 +57,8 @@ func TestTheMeterCountsHeldStreams(t *testing.T) {
 func TestFloodersTakeFromHonestClientsUnlessPoliced(t *testing.T) {
 	scale.Heavy(t)
 	flood := Workload{Flood: true}
-	global, fair := smallPlan("global", flood).playVirtual(t), smallPlan("fair", flood).playVirtual(t)
-	require.Less(t, global.ShareKept, 0.7)
-	require.Greater(t, global.Refused, 0.3)
+	fifo, fair := smallPlan("delay", flood).playVirtual(t), smallPlan("fair", flood).playVirtual(t)
+	require.Less(t, fifo.ShareKept, 0.7)
 	require.Greater(t, fair.ShareKept, 0.85)
 	require.Zero(t, fair.Refused, "the flooders' refusals do not count")
 }
