@@ -9,8 +9,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/libp2p/go-libp2p"
+	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/protocol"
+	rcmgr "github.com/libp2p/go-libp2p/p2p/host/resource-manager"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/time/rate"
 
@@ -86,6 +89,13 @@ func together(n int, f func()) func() {
 	}
 }
 
+// managedHost returns a host with a resource manager, as libp2p's default has.
+func managedHost(b *testing.B, listen string) host.Host {
+	manager, err := rcmgr.NewResourceManager(rcmgr.NewFixedLimiter(rcmgr.InfiniteLimits))
+	require.NoError(b, err)
+	return testnet.Loopback(b, listen, libp2p.ResourceManager(manager))
+}
+
 // BenchmarkStream gives the rate of an uncongested protocol, as a part of its
 // rate on bare libp2p between the same two hosts.
 func BenchmarkStream(b *testing.B) {
@@ -142,7 +152,7 @@ func BenchmarkStream(b *testing.B) {
 	} {
 		for transport, listen := range testnet.Transports {
 			b.Run(w.name+"/"+transport, func(b *testing.B) {
-				p := newPair(b, testnet.Loopback(b, listen), testnet.Loopback(b, listen), WithCapacity(1e7))
+				p := newPair(b, managedHost(b, listen), managedHost(b, listen), WithCapacity(1e7))
 				p.serverHost.SetStreamHandler(bare, w.handler)
 				p.handle(b, ProtocolConfig{Framing: w.framing}, w.handler)
 				must := func(s network.Stream, err error) network.Stream {

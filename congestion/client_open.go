@@ -36,6 +36,12 @@ func (c *Client) open(ctx context.Context, wait patience, p peer.ID, ids []proto
 			return nil, err
 		}
 	}
+	if len(ids) == 1 {
+		if s := c.shortcut(ctx, to, offers[0], g); s != nil {
+			s.openSingle(g, declaredCost(ctx))
+			return s, nil
+		}
+	}
 	stream, err := c.host.NewStream(ctx, p, offers...)
 	if err != nil {
 		return nil, err
@@ -44,22 +50,25 @@ func (c *Client) open(ctx context.Context, wait patience, p peer.ID, ids []proto
 		to.protocol, g = id, grant{}
 	}
 	twin := isTwin(stream.Protocol())
-	if !twin || g.lane == nil {
-		c.edges.setPlain(to, !twin)
-	}
 	if !twin {
+		c.edges.setPlain(to)
 		return stream, nil
 	}
+	var conn connKey
+	if isBasic(c.host) {
+		conn = keyOf(stream.Conn())
+	}
+	c.edges.setGoverned(to, conn)
 
-	s, err := newOutbound(c, stream, to)
-	if err != nil {
+	s := newOutbound(c, stream, to)
+	if err := s.rescope(c.host.Network().ResourceManager()); err != nil {
 		return nil, err
 	}
 	if s.config.Framing != PerStream {
 		err = s.openMessages()
 	} else {
 		for g.lane == nil && err == nil { // the server is not what we took it for
-			c.edges.setPlain(to, false)
+			c.edges.setGoverned(to, conn)
 			g, err = c.edges.take(to, wait)
 		}
 		if err == nil {

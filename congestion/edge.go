@@ -29,7 +29,8 @@ type edge struct {
 type route struct {
 	protocol protocol.ID
 	priority bool
-	plain    bool // the server has no Sluice on this protocol
+	plain    bool    // the server has no Sluice on this protocol
+	conn     connKey // where the host last found that it has
 	lane     *lane
 }
 

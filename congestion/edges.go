@@ -26,6 +26,7 @@ type edges struct {
 type grant struct {
 	turn
 	lane      *lane
+	conn      connKey
 	confident bool
 }
 
@@ -38,7 +39,7 @@ func newEdges(config clientConfig) (*edges, error) {
 func (t *edges) take(to destination, p patience) (g grant, err error) {
 	err = t.await(to, p, func(r *route, now time.Duration) {
 		if !r.plain {
-			g = grant{confident: r.lane.confident(now), turn: r.lane.send(now), lane: r.lane}
+			g = grant{confident: r.lane.confident(now), turn: r.lane.send(now), lane: r.lane, conn: r.conn}
 			t.counts.Sent++
 		}
 	})
@@ -127,12 +128,18 @@ func (t *edges) hear(to destination, f *wire.Feedback, last grant, assumed float
 	return max(r.lane.retryAfter(now), min(f.Pause, r.lane.silence))
 }
 
-// setPlain records whether a destination turned out to be a plain server.
-func (t *edges) setPlain(to destination, plain bool) {
+// setPlain records that a destination turned out to be a plain server.
+func (t *edges) setPlain(to destination) { t.learn(to, true, 0) }
+
+// setGoverned records that it turned out to be a Server, on the given connection.
+func (t *edges) setGoverned(to destination, conn connKey) { t.learn(to, false, conn) }
+
+func (t *edges) learn(to destination, plain bool, conn connKey) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	now := t.clock.now()
-	if r := t.edgeLocked(now, to.peer).route(now, to, t.config.pacer); r.plain != plain {
+	r := t.edgeLocked(now, to.peer).route(now, to, t.config.pacer)
+	if r.conn = conn; r.plain != plain {
 		r.plain = plain
 		r.lane.wakeAll()
 	}

@@ -92,3 +92,35 @@ func TestHungHandlersAreBounded(t *testing.T) {
 		c.settle("released", members, nil)
 	}, WithCapacity(100), WithMaxHandlers(50))
 }
+
+// This one is light enough to run under the race detector.
+func TestEveryKindOfSenderAtOnce(t *testing.T) {
+	for name, opts := range map[string][]ServerOption{
+		"given capacity": {WithCapacity(50)},
+		"found capacity": nil,
+		"paper":          {WithCapacity(50), WithLaw(Paper)},
+	} {
+		for _, framing := range []Framing{PerStream, Delimited, Marked} {
+			t.Run(name+" "+framing.String(), func(t *testing.T) {
+				withCrowd(t, func(t *testing.T, c *crowd) {
+					pool := newWorkerPool(2, 40*time.Millisecond, fixed)
+					c.handle(ProtocolConfig{Framing: framing}, func(s network.Stream) {
+						_ = Mark(s)
+						Charge(s, 1.25)
+						pool.work(s)
+					})
+					c.add(2, habit{workers: 8})
+					c.add(1, habit{rate: 5})
+					start(plain(c.connect(1, habit{workers: 4})))
+					time.Sleep(4 * time.Second)
+					stop(c.members)
+					for _, m := range c.members {
+						require.Positive(t, m.delivered)
+					}
+					time.Sleep(5 * time.Second)
+					require.Zero(t, c.srv.Stats().Waiting+c.srv.Stats().Held)
+				}, opts...)
+			})
+		}
+	}
+}

@@ -14,6 +14,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
 	"github.com/multiformats/go-multiaddr"
+	"github.com/multiformats/go-multistream"
 	"github.com/stretchr/testify/require"
 
 	"github.com/sluice-p2p/sluice/internal/localhost"
@@ -138,7 +139,9 @@ func FuzzInbound(f *testing.F) {
 
 // FuzzOutbound checks that no answer silences a client, or invents data.
 func FuzzOutbound(f *testing.F) {
-	f.Add(slices.Concat(answerFrame, frame(wire.Frame{Kind: wire.KindRaw}, 'a')), false)
+	greeting := appendToken(appendToken(nil, multistream.ProtocolID), string(twinOf(app)))
+	f.Add(slices.Concat(greeting, answerFrame, frame(wire.Frame{Kind: wire.KindRaw}, 'a')), false)
+	f.Add(notAvailable, false)
 	f.Add(slices.Concat(answerFrame, frame(wire.Frame{Kind: wire.KindData, Length: 1}, 'a'), frame(wire.Frame{Kind: wire.KindEnd})), true)
 	f.Add(frame(wire.Frame{Kind: wire.KindFeedback, Feedback: wire.Feedback{Budget: 2, Count: 1, Refused: true, Pause: time.Hour}}), true)
 	h := testnet.Loopback(f, localhost.TCP)
@@ -148,13 +151,13 @@ func FuzzOutbound(f *testing.F) {
 			if delimited {
 				require.NoError(t, cli.Configure(app, ProtocolConfig{Framing: Delimited}))
 			}
-			s, err := newOutbound(cli, script{in: bytes.NewReader(data), id: twinOf(app)}, to)
-			require.NoError(t, err)
+			s := newOutbound(cli, script{in: bytes.NewReader(data), id: twinOf(app)}, to)
 			if delimited {
 				require.NoError(t, s.openMessages())
 			} else {
 				g, err := cli.edges.take(to, nil)
 				require.NoError(t, err)
+				s.greeting = slices.Clone(greeting)
 				s.openSingle(g, 0)
 			}
 			_, _ = s.Write(delimit(nil))

@@ -40,18 +40,21 @@ type unanswered struct {
 	last  grant
 }
 
-func newOutbound(c *Client, stream network.Stream, to destination) (*outbound, error) {
+func newOutbound(c *Client, stream network.Stream, to destination) *outbound {
 	s := &outbound{client: c, to: to}
 	s.init(stream, c.protocols.get(to.protocol))
 	s.in = bufio.NewReaderSize(stream, s.config.bufferSize())
-	return s, s.rescope(c.host.Network().ResourceManager())
+	return s
 }
 
 // openSingle starts a stream that is one message. Its ping leaves with the
 // application's first write.
 func (s *outbound) openSingle(g grant, cost float64) {
 	g.ping.Cost, g.ping.Refusable = cost, true
-	s.frames = wire.Append(s.scratch[:0], &wire.Frame{Kind: wire.KindSingle, Ping: g.ping})
+	if s.frames = s.greeting; s.frames == nil {
+		s.frames = s.scratch[:0]
+	}
+	s.frames = wire.Append(s.frames, &wire.Frame{Kind: wire.KindSingle, Ping: g.ping})
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.expectLocked(g)

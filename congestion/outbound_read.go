@@ -16,9 +16,10 @@ const maxUnread = 1 << 20
 // listening is the state of what comes back from the server.
 type listening struct {
 	// These belong to the user of the read half.
-	left  int  // bytes of the current data frame
-	raw   bool // the rest of the stream is the handler's
-	ended bool // the handler has closed its side
+	greeting []byte // of a shortcut, until the server has echoed it
+	left     int    // bytes of the current data frame
+	raw      bool   // the rest of the stream is the handler's
+	ended    bool   // the handler has closed its side
 
 	// These are guarded by the stream's mu.
 	unread bytes.Buffer
@@ -73,7 +74,13 @@ func (s *outbound) readData(p []byte) (int, error) {
 
 func (s *outbound) readFrame() error {
 	var f wire.Frame
-	err := wire.Read(s.in, &f)
+	var err error
+	if s.greeting != nil {
+		err = s.readGreeting()
+	}
+	if err == nil {
+		err = wire.Read(s.in, &f)
+	}
 	s.mu.Lock()
 	// A deadline is the application's; without one, a timeout is the transport's.
 	resumable := err != nil && s.read.user == application && isTimeout(err)

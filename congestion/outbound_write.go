@@ -19,7 +19,7 @@ var errPartialMessage = errors.New("congestion: stream closed within a message")
 type sending struct {
 	frames  []byte // the first frame, until it has left
 	partial []byte // the start of a message
-	scratch [32]byte
+	scratch [96]byte
 }
 
 func (s *outbound) Write(p []byte) (n int, err error) {
@@ -158,7 +158,7 @@ func (s *outbound) takeTurn(to destination) (g grant, err error) {
 		var full *OverloadedError
 		switch g, err = s.client.edges.take(to, &s.write); {
 		case err == nil && g.lane == nil: // this stream shows otherwise
-			s.client.edges.setPlain(to, false)
+			s.client.edges.setGoverned(to, 0)
 		case err != nil && errors.As(err, &full): // a stream has no use for a refusal
 			err = s.write.wait(full.RetryAfter, nil, s.client.edges.closed)
 		}

@@ -94,11 +94,13 @@ func (c ProtocolConfig) Validate() error {
 
 func (c *ProtocolConfig) maxSize() int { return cmp.Or(c.MaxMessageSize, network.MessageSizeMax) }
 
+const singleBufferSize = 256
+
 // bufferSize is what a stream reads ahead. Most streams per message are short
 // and many, and need room for little but their one frame.
 func (c *ProtocolConfig) bufferSize() int {
 	if c.Framing == PerStream {
-		return 256
+		return singleBufferSize
 	}
 	return 2048
 }

@@ -12,7 +12,9 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/protocol"
 	rcmgr "github.com/libp2p/go-libp2p/p2p/host/resource-manager"
+	mocknet "github.com/libp2p/go-libp2p/p2p/net/mock"
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/sluice-p2p/sluice/internal/testnet"
 )
@@ -128,11 +130,32 @@ func TestHeldStreamIsResetAfterMaxHold(t *testing.T) {
 	}, WithCapacity(100))
 }
 
-func TestResourceLimitsOfTheProtocolApply(t *testing.T) {
+// twoStreams returns a resource manager that limits the application's protocol.
+func twoStreams(t *testing.T) network.ResourceManager {
+	limits := rcmgr.PartialLimitConfig{Protocol: map[protocol.ID]rcmgr.ResourceLimits{app: {Streams: 2}}}
+	manager, err := rcmgr.NewResourceManager(rcmgr.NewFixedLimiter(limits.Build(rcmgr.InfiniteLimits)))
+	require.NoError(t, err)
+	return manager
+}
+
+func TestResourceLimitsApplyAtTheClient(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		limits := rcmgr.PartialLimitConfig{Protocol: map[protocol.ID]rcmgr.ResourceLimits{app: {StreamsInbound: 2}}}
-		manager, err := rcmgr.NewResourceManager(rcmgr.NewFixedLimiter(limits.Build(rcmgr.InfiniteLimits)))
-		require.NoError(t, err)
+		n := testnet.New(t, 1)
+		p := newPair(t, n.Host(0), n.Host(rtt, libp2p.ResourceManager(twoStreams(t))), WithCapacity(100))
+		p.handle(t, ProtocolConfig{}, echo)
+		streams := []network.Stream{p.open(t), p.open(t)}
+		require.ErrorIs(t, p.ask(t.Context()), network.ErrResourceLimitExceeded)
+		for _, s := range streams {
+			require.NoError(t, s.Close())
+		}
+		p.open(t)
+		require.NoError(t, p.ask(t.Context()))
+	})
+}
+
+func TestResourceLimitsApplyAtTheServer(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		manager := twoStreams(t)
 		n := testnet.New(t, 1)
 		p := newPair(t, n.Host(0, libp2p.ResourceManager(manager)), n.Host(rtt), WithCapacity(100))
 		p.handle(t, ProtocolConfig{}, echo)
@@ -148,11 +171,34 @@ func TestResourceLimitsOfTheProtocolApply(t *testing.T) {
 		governed, bare := p.open(t), p.openBare(t, app)
 		write(t, bare, []byte("x"))
 		require.Equal(t, 2, inUse())
-		_, err = io.ReadAll(p.open(t))
+		_, err := io.ReadAll(p.open(t))
 		requireReset(t, err, network.StreamResourceLimitExceeded)
 
 		require.NoError(t, request(governed))
 		require.NoError(t, request(bare))
 		require.Zero(t, inUse())
 	})
+}
+
+// Applications test on mocknet, whose streams have no deadlines or reset codes.
+func TestMocknet(t *testing.T) {
+	for _, framing := range []Framing{PerStream, Delimited} {
+		synctest.Test(t, func(t *testing.T) {
+			n, err := mocknet.FullMeshLinked(2)
+			require.NoError(t, err)
+			t.Cleanup(func() { n.Close() })
+			p := newPair(t, n.Hosts()[0], n.Hosts()[1], WithCapacity(20))
+			p.handle(t, ProtocolConfig{Framing: framing}, eachMessage(func(s network.Stream, payload []byte) {
+				_, _ = s.Write(delimit(payload))
+			}))
+			var senders errgroup.Group
+			began := time.Now()
+			for range 60 {
+				senders.Go(func() error { return p.cli.Do(t.Context(), p.to, app, exchangeOnce) })
+			}
+			require.NoError(t, senders.Wait())
+			require.EqualValues(t, 60, p.srv.Stats().Admitted)
+			require.InDelta(t, 3, time.Since(began).Seconds(), 1)
+		})
+	}
 }
