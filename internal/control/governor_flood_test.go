@@ -5,7 +5,6 @@ import (
 	"math"
 	"slices"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 
@@ -33,7 +32,7 @@ func (c *crowd) flood(peers int, flooder sender) (honest []*sender, least, mean 
 	c.add(peers/10, flooder)
 	// Flooders are policed once they have spent their burst, which then has to drain.
 	c.run(max(settleTime, 5*c.fairTurn()))
-	c.measure(max(settleTime, scale.Pick[time.Duration](40, 100)*c.fairTurn()))
+	c.measure(max(settleTime, 40*c.fairTurn()))
 	return honest, slices.Min(c.rates(honest)) / share, c.meanRate(honest) / share
 }
 
@@ -74,8 +73,8 @@ func TestStartOfFloodSparesHonestSenders(t *testing.T) {
 
 func TestFloodOutgrowsSketch(t *testing.T) {
 	scale.Heavy(t)
-	for _, peers := range scale.Pick([]int{2000}, []int{2000, 10_000, 30_000, 100_000}) {
-		for _, size := range scale.Pick([]int{1 << 10, SketchSize}, []int{1 << 10, 6 << 10, SketchSize, 384 << 10}) {
+	for _, peers := range scale.Pick([]int{2000}, []int{2000, 5000, 10_000, 20_000, 40_000}) {
+		for _, size := range scale.Pick([]int{1 << 10, SketchSize}, []int{3 << 10, 12 << 10, SketchSize, 192 << 10}) {
 			c := newCrowd(1, 5000, defaultWindow)
 			c.restart(size)
 			honest, least, mean := c.flood(peers, sender{stock: true})

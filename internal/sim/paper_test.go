@@ -64,6 +64,14 @@ func TestTheorem53ConvergesFromEveryStart(t *testing.T) {
 	}
 }
 
+func TestLemmaE5AveragingMakesClientsEqual(t *testing.T) {
+	c := Default(Paper, 100)
+	c.Start, c.Watch, c.Least, c.Trace = Skewed, 2000, 0.01, true
+	result := run(t, c, 1)
+	require.Greater(t, result.Trace[0].Spread, 1.0)
+	require.Less(t, result.Final.Spread, math.Pow(float64(c.Clients), -3))
+}
+
 // A window lowers one of n equal clients by 1/(σ+1) of its p, so a flood takes
 // (σ+1)·n·ln(n/R) windows, and a few more while the count misses shed pings.
 func TestFloodTakesNLogNWindows(t *testing.T) {

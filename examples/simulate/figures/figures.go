@@ -3,6 +3,7 @@ package main
 import (
 	"math"
 
+	"github.com/sluice-p2p/sluice/internal/chart"
 	"github.com/sluice-p2p/sluice/internal/sim"
 )
 
@@ -13,6 +14,8 @@ func figures() []figure {
 		{"paper-convergence.png", []experiment{flood(), starved()}},
 	}
 }
+
+var untilSafe = chart.Axis{Label: "rounds until safe", Log: true}
 
 func convergence(r sim.Result) (uint64, bool) { return r.Rounds, r.Converged }
 
@@ -30,7 +33,7 @@ func flood() sweep {
 	sizes := []float64{30, 100, 300, 1000, 3000, 1e4, 3e4, 1e5, 1e6}
 	slots := float64(sim.Default(sim.Paper, 1).Slots)
 	return sweep{
-		title: "From a flood", x: "n", y: "rounds until safe", rounds: convergence,
+		title: "From a flood", x: chart.Axis{Label: "n", Log: true}, y: untilSafe, rounds: convergence,
 		config: func(law sim.Law, n float64) sim.Config { return sim.Default(law, int(n)) },
 		curves: []curve{
 			{sim.Share, sizes, seedsUpTo(1e5)},
@@ -46,7 +49,7 @@ func starved() sweep {
 	const clients = 30
 	gaps := []float64{1e2, 1e3, 1e4, 1e5, 1e6}
 	return sweep{
-		title: "From starvation, n = 30", x: "1/p_min", y: "rounds until safe", rounds: convergence,
+		title: "From starvation, n = 30", x: chart.Axis{Label: "1/p_min", Log: true}, y: untilSafe, rounds: convergence,
 		config: func(law sim.Law, gap float64) sim.Config {
 			c := sim.Default(law, clients)
 			c.Start, c.Least = sim.Starved, 1/gap
@@ -59,7 +62,8 @@ func starved() sweep {
 
 func holding() sweep {
 	return sweep{
-		title: "Holding time from an even start, n = 100", x: "Δ", y: "rounds until unsafe",
+		title: "Holding time from an even start, n = 100",
+		x:     chart.Axis{Label: "Δ", Max: 16}, y: chart.Axis{Label: "rounds until unsafe", Log: true, Min: 10, Max: holdingLimit},
 		rounds: func(r sim.Result) (uint64, bool) { return r.Held, r.Held < holdingLimit },
 		config: func(law sim.Law, window float64) sim.Config {
 			c := sim.Default(law, 100)
@@ -74,7 +78,8 @@ const holdingLimit = 1_000_000
 
 func estimators() recovery {
 	c := sim.Default(sim.Paper, 100)
-	c.Start, c.Least, c.Watch, c.Trace = sim.Even, 0.01, 1<<20, true
+	c.Start, c.Least, c.Trace = sim.Even, 0.01, true
+	c.Patience, c.Watch = 1<<20, 1<<20 // the lifetime of the table's column 2¹⁶
 	c.Events = []sim.Event{{Round: 200_000, Change: sim.Corrupt}}
 	// The first seeds whose corruption leaves N above n² for more than a few thousand rounds.
 	return recovery{config: c, seeds: map[sim.Estimator]uint64{sim.Table: 1, sim.Nearest: 2}}

@@ -12,6 +12,7 @@ import (
 	"log"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/sluice-p2p/sluice/internal/chart"
 )
@@ -19,11 +20,15 @@ import (
 func main() {
 	log.SetFlags(0)
 	out := flag.String("out", "docs/img", "the `directory` for the charts")
+	only := flag.String("only", "", "draw only the charts whose file names contain this `text`")
 	flag.Parse()
 	if _, err := os.Stat(*out); err != nil {
 		log.Fatal("figures: ", err)
 	}
 	for _, f := range figures() {
+		if !strings.Contains(f.file, *only) {
+			continue
+		}
 		if err := f.draw(context.Background(), *out, os.Stdout); err != nil {
 			log.Fatalf("figures: %s: %v", f.file, err)
 		}

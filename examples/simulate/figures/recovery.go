@@ -20,7 +20,7 @@ func (r recovery) measure(ctx context.Context, table io.Writer) (chart.Lines, er
 	c := r.config
 	lines := chart.Lines{
 		Title: fmt.Sprintf("Estimators after a corruption, n = %d", c.Clients),
-		X:     chart.Axis{Label: "round"}, Y: chart.Axis{Label: "log₂ N"},
+		X:     chart.Axis{Label: "round", Max: float64(c.Events[0].Round + c.Watch)}, Y: chart.Axis{Label: "log₂ N"},
 		References: []chart.Reference{
 			{Label: "log₂ n", Value: math.Log2(float64(c.Clients))},
 			{Label: "corruption", Value: float64(c.Events[0].Round), Vertical: true},

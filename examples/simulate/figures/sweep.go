@@ -10,10 +10,11 @@ import (
 	"github.com/sluice-p2p/sluice/internal/stats"
 )
 
-// sweep plots a median over seeds against one parameter, on logarithmic axes.
+// sweep plots a median over seeds against one parameter.
 type sweep struct {
-	title, x, y string
-	config      func(law sim.Law, x float64) sim.Config
+	title  string
+	x, y   chart.Axis
+	config func(law sim.Law, x float64) sim.Config
 	// rounds picks the figure from a result, and reports whether the run lasted
 	// long enough to show it. A median that was cut short is left off the chart.
 	rounds func(sim.Result) (rounds uint64, known bool)
@@ -29,7 +30,7 @@ type curve struct {
 }
 
 func (s sweep) measure(ctx context.Context, table io.Writer) (chart.Lines, error) {
-	lines := chart.Lines{Title: s.title, X: chart.Axis{Label: s.x, Log: true}, Y: chart.Axis{Label: s.y, Log: true}}
+	lines := chart.Lines{Title: s.title, X: s.x, Y: s.y}
 	fmt.Fprintf(table, "\n%s\n", s.title)
 	for _, c := range s.curves {
 		series := chart.Series{Name: string(c.law), Markers: true}
@@ -42,7 +43,7 @@ func (s sweep) measure(ctx context.Context, table io.Writer) (chart.Lines, error
 			if known {
 				relation, series.X, series.Y = "is", append(series.X, x), append(series.Y, float64(median))
 			}
-			fmt.Fprintf(table, "  %s, %s = %.0f: the median of %d %s %d\n", c.law, s.x, x, c.seeds(x), relation, median)
+			fmt.Fprintf(table, "  %s, %s = %.0f: the median of %d %s %d\n", c.law, s.x.Label, x, c.seeds(x), relation, median)
 		}
 		lines.Series = append(lines.Series, series)
 	}
