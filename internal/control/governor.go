@@ -8,6 +8,9 @@ const (
 	// bunch its messages.
 	toleratedMessages = Burst * 3 / 2
 	toleratedTime     = 0.5
+	// chanceMessages is how far ahead a light sender often gets by chance.
+	// Beyond it, a sender is in a burst.
+	chanceMessages = 2
 	// leniency lets debts fall a little faster than the share, so that an
 	// honest sender's do not add up.
 	leniency = 1.02
@@ -134,7 +137,7 @@ func (g *Governor) laneOf(r *Request, debt, size float64) (l lane, ahead bool) {
 	if r.Backlogged {
 		l = backloggedLane
 	}
-	if debt > size+g.slack/4 {
+	if debt > chanceMessages*size+g.slack/4 {
 		if debt > Burst*size+g.slack/2 {
 			return aheadLane, true
 		}

@@ -66,7 +66,9 @@ func TestStartOfFloodSparesHonestSenders(t *testing.T) {
 			like.rate = 20 * c.fairShare()
 			c.add(peers/9, like)
 			c.measure(settleTime)
-			assert.Less(t, fraction(honest, Refused, Policed), required.turnedAway, "%s, %d peers", flooder.name, peers)
+			refused := fraction(honest, Refused, Policed)
+			t.Logf("%s, %d peers: refused %.2f%%", flooder.name, peers, 100*refused)
+			assert.Less(t, refused, required.turnedAway, "%s, %d peers", flooder.name, peers)
 		}
 	}
 }
