@@ -259,3 +259,25 @@ func TestNewStreamPrefersEarlierProtocols(t *testing.T) {
 		require.ErrorContains(t, err, "no protocol")
 	}, WithCapacity(100))
 }
+
+func TestOneWayStreamsUseTheWholeShare(t *testing.T) {
+	for _, streams := range []int{1, 2, 16} {
+		simulated(t, func(t *testing.T, p *pair) {
+			p.handle(t, ProtocolConfig{Framing: Delimited}, discard)
+			var writers sync.WaitGroup
+			for range streams {
+				s := p.open(t)
+				require.NoError(t, s.SetWriteDeadline(time.Now().Add(4*time.Second)))
+				writers.Go(func() {
+					for err := error(nil); err == nil; {
+						_, err = s.Write(delimit(nil))
+					}
+				})
+			}
+			time.Sleep(2 * time.Second)
+			before := p.srv.Stats().Admitted
+			writers.Wait()
+			require.InEpsilon(t, 2*500, p.srv.Stats().Admitted-before, 0.05, "%d streams", streams)
+		}, WithCapacity(500))
+	}
+}

@@ -39,7 +39,10 @@ func newEdges(config clientConfig) (*edges, error) {
 func (t *edges) take(to destination, p patience) (g grant, err error) {
 	err = t.await(to, p, func(r *route, now time.Duration) {
 		if !r.plain {
-			g = grant{confident: r.lane.confident(now), turn: r.lane.send(now), lane: r.lane, conn: r.conn}
+			// While others wait, they keep the turns in use, so waiting for an
+			// answer costs nothing. It spares the server holding many streams.
+			confident := r.lane.confident(now) && r.lane.waiters.Len() <= 1
+			g = grant{confident: confident, turn: r.lane.send(now), lane: r.lane, conn: r.conn}
 			t.counts.Sent++
 		}
 	})
