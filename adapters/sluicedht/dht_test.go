@@ -18,6 +18,7 @@ import (
 
 	"github.com/sluice-p2p/sluice/adapters/sluicedht"
 	"github.com/sluice-p2p/sluice/congestion"
+	"github.com/sluice-p2p/sluice/internal/scale"
 	"github.com/sluice-p2p/sluice/internal/testnet"
 )
 
@@ -78,6 +79,7 @@ func TestRoutingWorksInAMixedNetwork(t *testing.T) {
 }
 
 func TestFollowNetworkSize(t *testing.T) {
+	scale.Heavy(t)
 	inBubble(t, func(t *testing.T, c cluster) {
 		n := c.sluice(ample, dht.BucketSize(4))
 		given := n.governed.Server().Stats().NetworkSize

@@ -44,6 +44,7 @@ type overload struct {
 
 // Useful work is a lookup that gets its answer in time.
 func TestTenfoldOverload(t *testing.T) {
+	scale.Heavy(t)
 	const s = time.Second
 	quick := []overload{
 		{capacity: 20, sluice: 9, patient: 3, timeout: 5 * s, settle: 10 * s, length: 15 * s},

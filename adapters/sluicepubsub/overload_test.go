@@ -66,6 +66,7 @@ func TestPublishersShareASlowReceiver(t *testing.T) {
 }
 
 func TestControlOvertakesMessages(t *testing.T) {
+	scale.Heavy(t)
 	for kind, withSluice := range kinds {
 		t.Run(kind, func(t *testing.T) {
 			inBubble(t, func(t *testing.T, c cluster) {

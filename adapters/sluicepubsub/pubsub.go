@@ -51,7 +51,7 @@ type PubSub struct {
 // An RPC costs 1 of h's capacity for each message in it, up to 32, and a
 // sixteenth if it has none. Set that capacity: the router validates messages in
 // the background, where a server cannot see how long they take.
-func New(ctx context.Context, h sluicehost.Host, config Config, opts ...pubsub.Option) (_ *PubSub, err error) {
+func New(ctx context.Context, h sluicehost.Host, config Config, opts ...pubsub.Option) (ps *PubSub, err error) {
 	interposer, ok := h.(seam.Interposer)
 	if !ok {
 		return nil, fmt.Errorf("sluicepubsub: host is %T, not one from sluicehost.Wrap", h)
@@ -77,7 +77,7 @@ func New(ctx context.Context, h sluicehost.Host, config Config, opts ...pubsub.O
 			stop()
 		}
 	}()
-	ps := &PubSub{ledger: &ledger{onShed: config.OnShed}, pacing: newPacing(ctx)}
+	ps = &PubSub{ledger: &ledger{onShed: config.OnShed}, pacing: newPacing(ctx)}
 	view := &hostView{
 		Host: h, interposer: interposer, governing: governing, config: config,
 		ledger: ps.ledger, pacing: ps.pacing, gossip: newGossipFilter(h.Server().Stats),

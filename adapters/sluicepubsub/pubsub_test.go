@@ -19,6 +19,7 @@ import (
 
 	"github.com/sluice-p2p/sluice/adapters/sluicepubsub"
 	"github.com/sluice-p2p/sluice/congestion"
+	"github.com/sluice-p2p/sluice/internal/scale"
 	"github.com/sluice-p2p/sluice/internal/testnet"
 )
 
@@ -31,7 +32,7 @@ func TestMessagesCrossAMixedChain(t *testing.T) {
 				c.connect(chain[i-1], chain[i])
 			}
 		}
-		for _, size := range []int{8, 2000, 900_000} {
+		for _, size := range []int{8, 2000, scale.Pick(100_000, 900_000)} {
 			c.flood(chain[0], 5, time.Second, size)
 			c.flood(chain[4], 5, time.Second, size)
 		}
