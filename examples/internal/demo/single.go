@@ -62,9 +62,9 @@ func runSingle(ctx context.Context, o *Overlay, s *settings, stdin io.Reader, st
 	}()
 	<-ctx.Done()
 
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), leaveTimeout)
+	leaving, cancel := context.WithTimeout(context.WithoutCancel(ctx), leaveTimeout)
 	defer cancel()
-	if err := node.Leave(ctx); err != nil {
+	if err := node.Leave(leaving); err != nil {
 		return err
 	}
 	out.Print("left")
