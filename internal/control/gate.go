@@ -9,7 +9,9 @@ const (
 	chanceRoom = 1.0 / 8
 	// burstRoom is the part of it that is open to a sender who is in a burst. A
 	// flood begins as bursts, and must not displace those who keep their turns.
-	burstRoom = 5.0 / 8
+	// It exceeds the longest lead by a message, so a sender that waits for each
+	// answer is never refused on its own account.
+	burstRoom = 3.0 / 4
 	// maxDebt is the longest that any cost can close a gate for, in seconds.
 	maxDebt = 60
 	// forecastTrust is the part of the usual surcharge that a message reserves.
@@ -93,7 +95,7 @@ func (g *Gate) admit(cost float64, l lane, busy bool) (wait time.Duration, ok bo
 		g.forecast += forecastTrust * g.late / greater(g.count, 1)
 	}
 	g.count++
-	g.cost += lesser(cost*g.perCost, room)
+	g.cost += lesser(cost*g.perCost, greater(room, g.perCost)) // a cost of 1 is no giant
 	return wait, true
 }
 

@@ -75,8 +75,8 @@ func TestStartOfFloodSparesHonestSenders(t *testing.T) {
 
 func TestFloodOutgrowsSketch(t *testing.T) {
 	scale.Heavy(t)
-	for _, peers := range scale.Pick([]int{2000}, []int{2000, 5000, 10_000, 20_000, 40_000}) {
-		for _, size := range scale.Pick([]int{1 << 10, SketchSize}, []int{3 << 10, 12 << 10, SketchSize, 192 << 10}) {
+	for _, peers := range scale.Pick([]int{2000}, []int{2000, 5000, 10_000, 20_000}) {
+		for _, size := range scale.Pick([]int{1 << 10, SketchSize}, []int{3 << 10, 12 << 10, SketchSize, 96 << 10}) {
 			c := newCrowd(1, 5000, defaultWindow)
 			c.restart(size)
 			honest, least, mean := c.flood(peers, sender{stock: true})

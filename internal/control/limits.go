@@ -5,8 +5,10 @@ const Burst = 8
 
 // The ranges of costs and weights.
 const (
-	MinCost, MaxCost     = 1e-6, 1e12
-	MinWeight, MaxWeight = 1e-3, 1e6
+	MinCost   = 1e-6
+	MaxCost   = 1e12
+	MinWeight = 1e-3
+	MaxWeight = 1e6
 )
 
 // LimitCost returns the valid cost nearest to cost; NaN counts as the least.

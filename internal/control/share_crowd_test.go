@@ -133,6 +133,17 @@ func TestLoneSenderGetsTheCapacity(t *testing.T) {
 	}
 }
 
+func TestLoneSequentialSenderIsNeverRefused(t *testing.T) {
+	for _, capacity := range []float64{0.5, 2, 5, 12, 25, 40, 100, 1000} {
+		for _, rtt := range []time.Duration{100 * time.Microsecond, 5 * time.Millisecond, 20 * time.Millisecond} {
+			c := newCrowd(1, capacity, defaultWindow)
+			lone := c.add(1, sender{rtt: rtt, workers: 1})
+			c.measure(max(settleTime, fromSeconds(50/capacity)))
+			assert.Zero(t, fraction(lone, Refused, Policed), "capacity %g, round trip %v", capacity, rtt)
+		}
+	}
+}
+
 func TestSharesAreMaxMinFair(t *testing.T) {
 	c := newCrowd(1, 1000, defaultWindow)
 	light, middling := c.add(40, sender{rate: 5}), c.add(10, sender{rate: 30})
