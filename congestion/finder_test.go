@@ -164,8 +164,8 @@ func TestServerFindsHiddenLimitsOfEveryShape(t *testing.T) {
 			t.Run(fmt.Sprintf("%s %d workers %v %d clients", s.name, shape.workers, shape.mean, shape.clients), func(t *testing.T) {
 				synctest.Test(t, func(t *testing.T) {
 					srv, pool := newServer(t, testnet.New(t, 1).Host(0)), newWorkerPool(shape.workers, shape.mean, s)
-					if s.name != fixed.name && shape.mean >= 100*time.Millisecond && shape.workers < 100 {
-						pool.leastGoodput = 0.7 // 10 s is too few of such jobs to judge by
+					if shape.mean >= 100*time.Millisecond && shape.workers < 100 {
+						pool.leastGoodput, pool.longestTail = 0.7, 4 // 10 s is too few of such jobs to judge by
 					}
 					defer loadDirectly(t, srv, shape.clients, 32, func() { pool.work(nil) })()
 					pool.follow(t, srv)

@@ -18,6 +18,8 @@ const (
 	noisyMargin = 1.5
 	// maxRise is the furthest that it is ever set above the throughput.
 	maxRise = 1.6
+	// plunge is the excess of capacity over throughput that is cut without delay.
+	plunge = 1.4
 	// noisyJobs is how many jobs of exponential length give their rate within 15%.
 	noisyJobs = 50
 	// calmTime without a full house shows that the limit is no longer needed.
@@ -119,5 +121,9 @@ func (f *Finder) steer(now time.Duration, e *epoch) {
 		aim = min(aim, max(f.capacity, maxRise*f.throughput*e.cost/e.latency.count))
 	}
 	settle := within(noisyJobs*f.variation()/f.throughput, capacityTime, 3*capacityTime)
-	f.capacity += (aim - f.capacity) * min(elapsed/settle, 0.5)
+	step := elapsed / settle
+	if e.full && f.capacity > plunge*done && e.waited > e.latency.count*inSeconds(MaxWait)/4 {
+		step = max(step, e.latency.count/(2*noisyJobs*f.variation())) // a queue is building fast
+	}
+	f.capacity += (aim - f.capacity) * min(step, 0.5)
 }
