@@ -4,12 +4,15 @@ import (
 	"fmt"
 	"testing"
 	"time"
+
+	"github.com/sluice-p2p/sluice/internal/scale"
 )
 
 // recoveryTime is six turns of the largest crowd below.
 const recoveryTime = 10 * time.Second
 
 func TestFiguresReturnAfterFaults(t *testing.T) {
+	scale.Heavy(t)
 	for name, fault := range map[string]func(*crowd){
 		"server clock ahead":    func(c *crowd) { c.serverSkew = time.Hour },
 		"server clock back":     func(c *crowd) { c.serverSkew = -time.Hour },

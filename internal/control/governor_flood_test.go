@@ -37,6 +37,7 @@ func (c *crowd) flood(peers int, flooder sender) (honest []*sender, least, mean 
 }
 
 func TestHonestSendersKeepTheirShareInFlood(t *testing.T) {
+	scale.Heavy(t)
 	for _, flooder := range flooders {
 		for _, l := range scale.Pick(
 			[]load{{capacity: 300, senders: 10}, {capacity: 300, senders: 200}},
@@ -91,6 +92,7 @@ func TestFloodOutgrowsSketch(t *testing.T) {
 }
 
 func TestStockPeersGetTheirShare(t *testing.T) {
+	scale.Heavy(t)
 	for _, peers := range []int{20, 400} {
 		c := newCrowd(1, 300, defaultWindow)
 		share, tenth := c.capacity/float64(peers), peers/10
@@ -107,6 +109,7 @@ func TestStockPeersGetTheirShare(t *testing.T) {
 }
 
 func TestStockPeersAloneShareTheCapacity(t *testing.T) {
+	scale.Heavy(t)
 	for _, peers := range []int{1, 10, 200} {
 		c := newCrowd(1, 300, defaultWindow)
 		for i := range peers {

@@ -6,9 +6,12 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
+
+	"github.com/sluice-p2p/sluice/internal/scale"
 )
 
 func TestSharesFollowWeights(t *testing.T) {
+	scale.Heavy(t)
 	for _, capacity := range []float64{50, 2000} {
 		for _, weights := range [][]float64{{1, 2, 4}, {0.1, 1, 10}, {100, 300}, {0.01, 0.02}} {
 			c := newCrowd(1, capacity, defaultWindow)
@@ -27,6 +30,7 @@ func TestSharesFollowWeights(t *testing.T) {
 }
 
 func TestSharesAreOfCost(t *testing.T) {
+	scale.Heavy(t)
 	const capacity = 10e6 // bytes a second
 	for _, late := range []bool{false, true} {
 		for _, spread := range []float64{0, 1} {
@@ -79,6 +83,7 @@ func TestYieldLeavesTheRestToShare(t *testing.T) {
 }
 
 func TestCapacityChangesWhileRunning(t *testing.T) {
+	scale.Heavy(t)
 	for _, senders := range []int{3, 300} {
 		c := newCrowd(1, 1000, defaultWindow)
 		c.change(func() { c.add(senders, sender{workers: 256}) })

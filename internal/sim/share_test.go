@@ -96,6 +96,7 @@ func TestShareStateIsSmall(t *testing.T) {
 }
 
 func TestShareSettlesAfterEvents(t *testing.T) {
+	scale.Heavy(t)
 	const clients, at = 500, 1000
 	for name, change := range map[string]func(*Config){
 		"crowd joins":  func(c *Config) { c.Events = []Event{{at, Join, 4 * clients}} },
