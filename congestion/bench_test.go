@@ -90,10 +90,10 @@ func together(n int, f func()) func() {
 }
 
 // managedHost returns a host with a resource manager, as libp2p's default has.
-func managedHost(b *testing.B, listen string) host.Host {
+func managedHost(tb testing.TB, listen string, opts ...libp2p.Option) host.Host {
 	manager, err := rcmgr.NewResourceManager(rcmgr.NewFixedLimiter(rcmgr.InfiniteLimits))
-	require.NoError(b, err)
-	return testnet.Loopback(b, listen, libp2p.ResourceManager(manager))
+	require.NoError(tb, err)
+	return testnet.Loopback(tb, listen, append(opts, libp2p.ResourceManager(manager))...)
 }
 
 // BenchmarkStream gives the rate of an uncongested protocol, as a part of its
@@ -150,9 +150,17 @@ func BenchmarkStream(b *testing.B) {
 			check(0, err)
 		}},
 	} {
-		for transport, listen := range testnet.Transports {
-			b.Run(w.name+"/"+transport, func(b *testing.B) {
-				p := newPair(b, managedHost(b, listen), managedHost(b, listen), WithCapacity(1e7))
+		for _, setup := range []struct {
+			name, listen string
+			host         func(testing.TB, string, ...libp2p.Option) host.Host
+		}{
+			{"tcp", localhost.TCP, managedHost},
+			{"quic", localhost.QUIC, managedHost},
+			{"tcp unmanaged", localhost.TCP, testnet.Loopback},
+			{"quic unmanaged", localhost.QUIC, testnet.Loopback},
+		} {
+			b.Run(w.name+"/"+setup.name, func(b *testing.B) {
+				p := newPair(b, setup.host(b, setup.listen), setup.host(b, setup.listen), WithCapacity(1e7))
 				p.serverHost.SetStreamHandler(bare, w.handler)
 				p.handle(b, ProtocolConfig{Framing: w.framing}, w.handler)
 				must := func(s network.Stream, err error) network.Stream {

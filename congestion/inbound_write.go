@@ -105,12 +105,12 @@ func (s *inbound) writeFrames(data []byte) (int, error) {
 }
 
 // tend sends the feedback that no write of the handler's has taken along.
-func (s *inbound) tend() {
+func (s *inbound) tend() (needed bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.listed = false
 	if s.read.user == application || s.write.user == application {
-		s.server.pauseJob(&s.admitted.job, true)
+		needed = s.server.pauseJob(&s.admitted.job, true)
 	}
 	if s.due != [2]bool{} && s.write.borrowLocked() {
 		go func() {
@@ -118,7 +118,9 @@ func (s *inbound) tend() {
 			defer s.mu.Unlock()
 			s.flushLocked()
 		}()
+		return true
 	}
+	return needed
 }
 
 // flushLocked writes frames until none is due, and releases the write half,

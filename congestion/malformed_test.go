@@ -132,7 +132,7 @@ func FuzzInbound(f *testing.F) {
 				require.LessOrEqual(t, len(payload), 64)
 				require.LessOrEqual(t, handled, srv.Stats().Admitted)
 			}))
-			time.Sleep(2 * choreDelay)
+			time.Sleep(2 * maxChoreDelay)
 		})
 	})
 }
@@ -165,7 +165,7 @@ func FuzzOutbound(f *testing.F) {
 			_ = s.Close()
 			require.Less(t, len(got), max(len(data), 1))
 			require.NoError(t, cli.Wait(within(t, time.Minute+time.Second), to.peer, app))
-			time.Sleep(2 * choreDelay)
+			time.Sleep(2 * maxChoreDelay)
 		})
 	})
 }

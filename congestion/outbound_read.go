@@ -118,20 +118,20 @@ func (s *outbound) takeFrameLocked(f *wire.Frame) error {
 }
 
 // tend sends the ping and reads the feedback, if the application has not.
-func (s *outbound) tend() {
+func (s *outbound) tend() (needed bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.listed = false
-	s.listenLocked()
+	return s.listenLocked()
 }
 
 // listenLocked reads feedback in the background until none is outstanding. If
 // the application is reading, it does nothing: Read takes the feedback in, and
 // has the stream tended again when it returns.
-func (s *outbound) listenLocked() {
+func (s *outbound) listenLocked() (started bool) {
 	wanted := func() bool { return !s.settledLocked() && s.unread.Len() < maxUnread }
 	if !wanted() || !s.read.borrowLocked() {
-		return
+		return false
 	}
 	go func() {
 		s.mu.Lock()
@@ -147,6 +147,7 @@ func (s *outbound) listenLocked() {
 			s.mu.Lock()
 		}
 	}()
+	return true
 }
 
 // stash moves some of the current data frame out of the way.

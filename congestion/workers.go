@@ -99,9 +99,9 @@ func (s *Server) awaitWorkerLocked(m *message, p patience) error {
 
 // pauseJob stops or restarts the clock of a job. A handler that waits for its
 // peer keeps no worker busy, and must not be able to look like one that does.
-func (s *Server) pauseJob(j *job, pause bool) {
+func (s *Server) pauseJob(j *job, pause bool) (changed bool) {
 	if j.finder == nil || j.isPaused == pause {
-		return
+		return false
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -114,6 +114,7 @@ func (s *Server) pauseJob(j *job, pause bool) {
 		j.since = now
 		j.finder.Resume(&j.Job, j.worked)
 	}
+	return true
 }
 
 // finishJob ends a job, if there is one.
