@@ -28,6 +28,7 @@ import (
 const repairTime = 15 * time.Second
 
 func TestHopsDegreesAndSizeEstimates(t *testing.T) {
+	scale.Heavy(t)
 	for _, size := range scale.Pick([]int{1, 2, 16}, []int{16, 64, 200, 1000}) {
 		t.Run(fmt.Sprint(size), func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
@@ -154,6 +155,7 @@ func TestRingRepairsAndGrowsUnderOverload(t *testing.T) {
 }
 
 func TestNodesThatWereCutOffReturn(t *testing.T) {
+	scale.Heavy(t)
 	synctest.Test(t, func(t *testing.T) {
 		c := newCluster(t, 12, nil)
 		cut := c.members[3:6]

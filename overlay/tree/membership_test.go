@@ -37,6 +37,7 @@ func (c *cluster) requireReports() {
 }
 
 func TestCrowdThroughOneMemberMakesAShallowTree(t *testing.T) {
+	scale.Heavy(t)
 	synctest.Test(t, func(t *testing.T) {
 		c := newCluster(t, 100, nil)
 		for range 20 {
