@@ -23,6 +23,8 @@ import (
 type Overlay struct {
 	// Name is the command's, and About opens its help.
 	Name, About string
+	// Remark, if any, follows the demo's summary and helps to read it.
+	Remark string
 	// Capacity is the default of -capacity.
 	Capacity float64
 	// Sinks is how many of the first nodes send no load.

@@ -24,6 +24,8 @@ type summary struct {
 	Goodput  float64 `json:"goodput"`  // messages delivered a second
 	Load     float64 `json:"load"`     // at the busiest node, as a fraction of its capacity
 	Fairness float64 `json:"fairness"` // Jain's index over the sources
+
+	remark string
 }
 
 func summarize(o *Overlay, s *settings, w *swarm, readings []reading) summary {
@@ -35,6 +37,7 @@ func summarize(o *Overlay, s *settings, w *swarm, readings []reading) summary {
 		Dropped: final.lost, Pending: final.pending(), Refused: final.refused,
 		MeanHops: float64(w.hops.Load()) / float64(max(final.delivered, 1)),
 		Goodput:  late.delivered, Load: late.load() / s.capacity, Fairness: late.fairness(),
+		remark: o.Remark,
 	}
 }
 
@@ -42,5 +45,5 @@ func (s summary) String() string {
 	return fmt.Sprintf(`Of %d messages offered, %d were held back at their sources and %d accepted.
 Of those, %d were delivered, in %.1f hops on average, and %d dropped. Servers refused %d attempts.
 In the second half: %.0f delivered a second, busiest node at %.0f%% of capacity, fairness %.3f (Jain's index).
-`, s.Offered, s.Offered-s.Accepted, s.Accepted, s.Delivered, s.MeanHops, s.Dropped, s.Refused, s.Goodput, 100*s.Load, s.Fairness)
+`, s.Offered, s.Offered-s.Accepted, s.Accepted, s.Delivered, s.MeanHops, s.Dropped, s.Refused, s.Goodput, 100*s.Load, s.Fairness) + s.remark
 }
