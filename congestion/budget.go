@@ -165,9 +165,12 @@ func (b *budget) setSize(size control.SizeEstimator) {
 
 // observe shows a sender to the size estimator.
 func (b *budget) observe(now time.Duration, id peer.ID) {
+	// The estimators count in the paper's rounds, which hold σ messages.
 	before, round := b.size.Size(), b.config.round
 	if b.paper != nil {
 		round = b.paper.length
+	} else {
+		round = max(round, time.Duration(float64(control.DefaultPaperParams().Slots)/b.capacity*float64(time.Second)))
 	}
 	passed := max(now-b.sizedAt, 0) / round
 	b.sizedAt += passed * round

@@ -35,6 +35,8 @@ type duplex struct {
 	changed     chan struct{} // nil unless somebody waits
 	read, write half
 	listed      bool // in the list of chores
+
+	scratch [128]byte // for the frames of whoever uses the write half
 }
 
 // half is one direction of a duplex.
@@ -208,12 +210,15 @@ func (h *half) apply(deadline time.Time) error {
 const maxCoalesced = 256 << 10
 
 // writeBehind writes frames and then data, and returns how much of each left.
+// It may use the spare capacity of frames.
 func (d *duplex) writeBehind(frames, data []byte) (framesWritten, dataWritten int, err error) {
 	if len(frames) > 0 {
-		joined := pool.Get(len(frames) + min(len(data), maxCoalesced))
-		defer pool.Put(joined)
-		copy(joined[copy(joined, frames):], data)
-		n, err := d.Write(joined)
+		joined := frames
+		if size := len(frames) + min(len(data), maxCoalesced); size > cap(frames) {
+			joined = append(pool.Get(size)[:0], frames...)
+			defer pool.Put(joined)
+		}
+		n, err := d.Write(append(joined, data[:min(len(data), maxCoalesced)]...))
 		framesWritten, dataWritten = min(n, len(frames)), max(n-len(frames), 0)
 		if err != nil || dataWritten == len(data) {
 			return framesWritten, dataWritten, err

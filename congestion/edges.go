@@ -25,9 +25,12 @@ type edges struct {
 // grant is a turn in a lane. Its lane is nil if the server is a plain one.
 type grant struct {
 	turn
-	lane      *lane
-	conn      connKey
-	confident bool
+	lane *lane
+	conn connKey
+
+	confident   bool // the message is unlikely to be held up
+	provisional bool // but the share is a new one
+	contended   bool // other callers wait for the next turns
 }
 
 func newEdges(config clientConfig) (*edges, error) {
@@ -39,10 +42,10 @@ func newEdges(config clientConfig) (*edges, error) {
 func (t *edges) take(to destination, p patience) (g grant, err error) {
 	err = t.await(to, p, func(r *route, now time.Duration) {
 		if !r.plain {
-			// While others wait, they keep the turns in use, so waiting for an
-			// answer costs nothing. It spares the server holding many streams.
-			confident := r.lane.confident(now) && r.lane.waiters.Len() <= 1
-			g = grant{confident: confident, turn: r.lane.send(now), lane: r.lane, conn: r.conn}
+			g = grant{
+				confident: r.lane.confident(now), provisional: now < r.lane.provisionalUntil, contended: r.lane.waiters.Len() > 1,
+				turn: r.lane.send(now), lane: r.lane, conn: r.conn,
+			}
 			t.counts.Sent++
 		}
 	})

@@ -39,7 +39,7 @@ func (srv *Server) serve(stream network.Stream, id protocol.ID, handler network.
 	s.init(stream, srv.protocols.get(id))
 	s.from = srv.identify(stream.Conn().RemotePeer(), stream.Conn().RemoteMultiaddr())
 	s.in = bufio.NewReaderSize(stream, s.config.bufferSize())
-	s.raw = !s.twin
+	s.raw, s.frames = !s.twin, s.scratch[:0]
 
 	var first wire.Frame
 	if s.twin {

@@ -167,8 +167,10 @@ func (s *inbound) awaitProxy() error {
 func (s *inbound) checkReset() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.read.apply(time.Now().Add(-time.Second)) != nil {
-		return nil // without deadlines, the read could block
+	// Without deadlines the read could block. Mocknet, which names no
+	// transport, only pretends to have them.
+	if s.Conn().ConnState().Transport == "" || s.read.apply(time.Now().Add(-time.Second)) != nil {
+		return nil
 	}
 	_, err := s.Stream.Read(nil)
 	_ = s.read.apply(s.read.deadline)

@@ -109,6 +109,7 @@ func (script) SetWriteDeadline(time.Time) error             { return nil }
 
 type scriptConn struct{ network.Conn }
 
+func (scriptConn) ConnState() network.ConnectionState   { return network.ConnectionState{} }
 func (scriptConn) RemotePeer() peer.ID                  { return "peer" }
 func (scriptConn) RemoteMultiaddr() multiaddr.Multiaddr { return nil }
 

@@ -19,7 +19,6 @@ var errPartialMessage = errors.New("congestion: stream closed within a message")
 type sending struct {
 	frames  []byte // the first frame, until it has left
 	partial []byte // the start of a message
-	scratch [96]byte
 }
 
 func (s *outbound) Write(p []byte) (n int, err error) {
@@ -167,11 +166,19 @@ func (s *outbound) takeTurn(to destination) (g grant, err error) {
 	return g, err
 }
 
-// transmit writes a message. If the client is unsure of its share it waits for
-// the answer, so that the server can hand the message back instead of holding it.
+// refusableLocked reports whether to wait for the answer to a message, so that
+// the server can hand it back instead of holding it. Streams that are held
+// together compete for one share, so only one at a time takes a chance on a new
+// share. And while others wait, they keep the turns in use.
+func (s *outbound) refusableLocked(g *grant) bool {
+	besideOthers := g.ping.Stale && s.unansweredLocked() == 0
+	return s.config.Confirm || !g.confident || g.contended || besideOthers && (g.provisional || !s.heard)
+}
+
+// transmit writes a message, and waits for the answer if it is refusable.
 func (s *outbound) transmit(g grant, message []byte) (refused bool, err error) {
-	g.ping.Refusable = s.config.Confirm || !g.confident
 	s.mu.Lock()
+	g.ping.Refusable = s.refusableLocked(&g)
 	s.refusal = nil
 	s.expectLocked(g)
 	s.mu.Unlock()

@@ -8,16 +8,18 @@ import (
 	"github.com/sluice-p2p/sluice/internal/wire"
 )
 
-// waryTime is how long a sender expects more refusals after one.
+// waryTime is how long a sender expects more refusals after one, and how long it
+// takes its share for provisional after a time without feedback.
 const waryTime = time.Second
 
 // pacer is a sender's side of whichever law the server turns out to run.
 type pacer struct {
-	share     control.Pacer
-	paper     *control.PaperPacer // nil unless the latest feedback was Paper's
-	silence   time.Duration
-	latest    uint64 // the number of the latest turn
-	waryUntil time.Duration
+	share   control.Pacer
+	paper   *control.PaperPacer // nil unless the latest feedback was Paper's
+	silence time.Duration
+	latest  uint64 // the number of the latest turn
+
+	waryUntil, provisionalUntil time.Duration
 }
 
 // turn is a pacer's leave to send one message.
@@ -78,6 +80,9 @@ func (p *pacer) hear(now time.Duration, f *wire.Feedback, number uint64, assumed
 		return
 	}
 	p.paper = nil
+	if !p.share.Informed(now) {
+		p.provisionalUntil = now + waryTime
+	}
 	if f.Refused || f.Held {
 		p.waryUntil = now + waryTime
 	}

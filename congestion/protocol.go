@@ -69,8 +69,8 @@ type ProtocolConfig struct {
 	// timeout for the reply. It limits a stream to a message a round trip.
 	// Without it, a write waits only while the client is unsure of its share:
 	// after five seconds without feedback, for a second after a refusal, at less
-	// than one turn a second, and under [Paper]. It also waits if other streams
-	// are queueing for the same share.
+	// than one turn a second, and under [Paper]. It may also wait while other
+	// streams use the same share.
 	Confirm bool
 	// MaxHold is the longest that the server pauses a Delimited or Marked stream
 	// for a message that it cannot hand back, such as a plain peer's. Past it,

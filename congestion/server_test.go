@@ -202,3 +202,26 @@ func TestMocknet(t *testing.T) {
 		})
 	}
 }
+
+func TestHeldStreamSeesAResetAndLosesNoData(t *testing.T) {
+	onEveryTransport(t, func(t *testing.T, p *pair) {
+		streams := make(chan *inbound, 1)
+		p.handle(t, ProtocolConfig{Framing: Delimited}, func(s network.Stream) { streams <- s.(*inbound) })
+		sender := p.openBare(t, app)
+		write(t, sender, delimit([]byte("first")))
+		s := <-streams
+		r := bufio.NewReader(s)
+		for _, want := range []string{"first", "second"} {
+			require.NoError(t, s.checkReset())
+			got, err := readDelimited(r)
+			require.NoError(t, err)
+			require.Equal(t, want, string(got))
+			require.NoError(t, s.checkReset())
+			write(t, sender, delimit([]byte("second")))
+		}
+
+		sender.Reset()
+		_, _ = io.Copy(io.Discard, s.Stream) // until the reset has arrived
+		require.ErrorIs(t, s.checkReset(), network.ErrReset)
+	}, WithCapacity(1e6))
+}

@@ -32,7 +32,7 @@ func (c *crowd) settle(phase string, backlogged, light []*member) {
 	if c.config.Framing == PerStream { // a held message counts each time that it is tried
 		assert.Less(c.t, f.policed, 0.001, "%s: policed", phase)
 	}
-	assert.GreaterOrEqual(c.t, jain, 0.98, "%s: fairness", phase)
+	assert.GreaterOrEqual(c.t, jain, 0.98, "%s: fairness of %.1f", phase, f.ratesOf(backlogged))
 	assert.LessOrEqual(c.t, tail, 200*time.Millisecond, "%s: light clients", phase)
 	assert.LessOrEqual(c.t, float64(f.mostWaiting), capacity/5, "%s: waiting", phase)
 }
