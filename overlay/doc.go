@@ -6,7 +6,7 @@
 // message goes next. Packages debruijn and tree are two topologies that also
 // look after their own membership; most programs start with one of those.
 //
-// A node never drops a message for want of room. It sends on a link only while
+// A full node holds messages back, and drops none. It sends on a link only while
 // the next node has room, so a slow node slows the sources that feed it, where
 // [Node.Send] waits and [Node.TrySend] refuses. Routes may form cycles: the
 // message that has come farthest always finds room, so they cannot deadlock.

@@ -35,9 +35,9 @@ func (n *Node) TrySend(key Key, payload []byte) error {
 
 // Request is like Send, and then waits for the handler's reply, which comes
 // back the way the message went. A nil error therefore acknowledges delivery.
-// If a node or link on the way fails, the error wraps [ErrLost]; if the
-// message was turned away, it wraps [congestion.ErrOverloaded] and can safely
-// be sent again. A request that ctx cuts short may still be delivered.
+// If a node or link on the way fails, the error wraps [ErrLost]. If a link has
+// 1,024 requests open already, it wraps [congestion.ErrOverloaded], and the
+// request is safe to repeat. One that ctx cuts short may still be delivered.
 func (n *Node) Request(ctx context.Context, key Key, payload []byte) (reply []byte, err error) {
 	answered := make(chan frame.Answer, 1)
 	err = n.send(ctx, key, payload, func(status frame.Status, reply []byte) {
