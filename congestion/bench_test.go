@@ -126,7 +126,7 @@ func BenchmarkStream(b *testing.B) {
 		batch   func(opener)
 	}{
 		{"stream per echo", PerStream, echoSmall, func(open opener) {
-			for range 100 {
+			for range 1000 {
 				s := open()
 				roundTrip(s)
 				s.Close()
@@ -135,14 +135,14 @@ func BenchmarkStream(b *testing.B) {
 		{"reused stream", Delimited, echoSmall, func(open opener) {
 			s := open()
 			defer s.Close()
-			for range 400 {
+			for range 4000 {
 				roundTrip(s)
 			}
 		}},
 		{"bulk", PerStream, discard, func(open opener) {
 			s := open()
 			defer s.Close()
-			for range 64 {
+			for range 512 {
 				check(s.Write(block))
 			}
 			check(0, s.CloseWrite())

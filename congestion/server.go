@@ -11,6 +11,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/protocol"
 
+	"github.com/sluice-p2p/sluice/internal/backoff"
 	"github.com/sluice-p2p/sluice/internal/control"
 )
 
@@ -33,7 +34,7 @@ type Server struct {
 	handlersMu sync.Mutex
 	handlers   map[protocol.ID]struct{} // nil once closed
 
-	mu      sync.Mutex
+	mu      backoff.Mutex
 	latest  time.Duration // the time of the latest decision
 	budget  budget
 	workers workers

@@ -5,13 +5,13 @@ package admission
 import (
 	"fmt"
 	"hash/maphash"
-	"sync"
 	"time"
 
 	"github.com/failsafe-go/failsafe-go/adaptivelimiter"
 	"github.com/failsafe-go/failsafe-go/ratelimiter"
 	"golang.org/x/time/rate"
 
+	"github.com/sluice-p2p/sluice/internal/backoff"
 	"github.com/sluice-p2p/sluice/internal/control"
 )
 
@@ -53,7 +53,7 @@ func newGovernor() decide {
 	governor := control.NewGovernor(
 		control.DefaultShareParams(capacity, window), control.MaxWait, control.NewSketch(control.SketchSize))
 	seed, start := maphash.MakeSeed(), time.Now()
-	var mu sync.Mutex
+	var mu backoff.Mutex
 	var latest time.Duration
 	return func(sender int) bool {
 		request := control.Request{Sender: maphash.String(seed, ids[sender]), Cost: 1, Weight: 1}
