@@ -198,7 +198,7 @@ func (b *budget) retune() {
 func (b *budget) shareParams(part float64) control.ShareParams {
 	rounds, round := b.window, b.config.round
 	if b.config.law == Paper { // for priority messages: the options are not about them
-		rounds, round = control.DefaultWindow(b.config.size.Size()), control.ShareRound
+		rounds, round = shareWindow(b.size.Size()), control.ShareRound
 	}
 	window := time.Duration(min(float64(rounds)*float64(round), float64(maxShareWindow)))
 	return control.DefaultShareParams(part*b.capacity, window)

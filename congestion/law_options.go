@@ -151,6 +151,15 @@ func (c *serverConfig) windowFor(size float64) int {
 		return c.window
 	case c.confidence != 0:
 		return c.paper.LemmaWindow(size, c.confidence)
+	case c.law == Share:
+		return shareWindow(size)
 	}
 	return control.DefaultWindow(size)
 }
+
+// shareWindow is the Share law's Δ on a real network. However small that is, Δ
+// has to outlast its round trips, or the share would oscillate.
+func shareWindow(size float64) int { return control.DefaultWindow(max(size, leastShareSize)) }
+
+// leastShareSize gives 360 ms, which suits round trips of up to half a second.
+const leastShareSize = 512

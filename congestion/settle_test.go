@@ -189,3 +189,10 @@ func TestEstimatorsGiveTheNetworkSize(t *testing.T) {
 		})
 	}
 }
+
+func TestSmallNetworkWithSlowLinksSettles(t *testing.T) {
+	scale.Heavy(t)
+	withCrowd(t, func(_ *testing.T, c *crowd) {
+		c.settle("start", c.add(4, habit{workers: 32, rtt: 350 * time.Millisecond}), nil)
+	}, WithCapacity(100), WithNetworkSize(4))
+}
