@@ -7,7 +7,7 @@ import (
 )
 
 // pauseReadings is how many readings of the clock make a pause: a few microseconds.
-const pauseReadings = 128
+const pauseReadings = 256
 
 var start = time.Now()
 
