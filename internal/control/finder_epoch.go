@@ -112,13 +112,15 @@ func (f *Finder) steer(now time.Duration, e *epoch) {
 	var aim float64
 	if e.full {
 		// The workers were busy. Aim to work off the jobs that wait for them.
-		aim = done * (1 + extra - min(e.waited/e.latency.count/max(capacityTime, 4*f.target(), f.turn), 0.25))
+		aim = done * (1 + extra - min(e.waited/e.latency.count/max(capacityTime, 4*f.target(), 2*f.turn), 0.25))
 	} else {
 		// They could do more: the longer that has been so, the more perhaps.
 		most := (math.Ceil(f.limit) + 1) / max(latency, minLatency/2) * e.cost / e.latency.count
 		aim = min(f.capacity*(1+extra+inSeconds(now-f.fullAt)/max(2*capacityTime, f.turn)), most)
 		// Senders have to take up one rise before they get another.
-		aim = min(aim, max(f.capacity, maxRise*f.throughput*e.cost/e.latency.count))
+		overdue := max(inSeconds(now-f.fullAt)-min(f.turn, 2*capacityTime), 0)
+		rise := min(1+2*extra+overdue/(2*capacityTime), maxRise)
+		aim = min(aim, max(f.capacity, rise*f.throughput*e.cost/e.latency.count))
 	}
 	settle := within(noisyJobs*f.variation()/f.throughput, capacityTime, 3*capacityTime)
 	step := elapsed / settle
