@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"os"
 
 	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/host"
@@ -51,8 +52,7 @@ func Example() {
 	check(err)
 	defer cli.Close()
 	check(cli.Do(ctx, receiver.ID(), "/hello/1.0.0", func(s network.Stream) error { // waits its turn
-		reply, err := io.ReadAll(s)
-		fmt.Print(string(reply))
+		_, err := io.Copy(os.Stdout, s)
 		return err
 	}))
 	// Output: hello
