@@ -215,8 +215,9 @@ func (d *duplex) writeBehind(frames, data []byte) (framesWritten, dataWritten in
 	if len(frames) > 0 {
 		joined := frames
 		if size := len(frames) + min(len(data), maxCoalesced); size > cap(frames) {
-			joined = append(pool.Get(size)[:0], frames...)
+			joined = pool.Get(size)[:len(frames)]
 			defer pool.Put(joined)
+			copy(joined, frames)
 		}
 		n, err := d.Write(append(joined, data[:min(len(data), maxCoalesced)]...))
 		framesWritten, dataWritten = min(n, len(frames)), max(n-len(frames), 0)
