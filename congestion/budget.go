@@ -51,6 +51,7 @@ type message struct {
 	stock    bool // its sender hears no feedback, and nobody waits in its place
 	busy     bool // the handlers can take no more
 
+	stalled   time.Duration // see control.Request
 	arrivedAt time.Duration
 	startAt   time.Duration // the end of its time in the waiting room
 	outcome   Outcome
@@ -67,6 +68,7 @@ func (m *message) describe(r *control.Request) {
 	r.Ping = control.Ping{Rate: m.ping.Rate, Backlogged: m.ping.Backlogged, Stale: m.ping.Stale}
 	r.Sender, r.Trusted = m.from.key, m.from.trusted
 	r.Cost, r.Weight, r.Stock, r.Busy = m.cost, m.weight, m.stock, m.busy
+	r.Stalled = m.stalled
 }
 
 func (b *budget) init(config *serverConfig, self peer.ID) (err error) {

@@ -27,6 +27,7 @@ type grant struct {
 	turn
 	lane *lane
 	conn connKey
+	rate float64 // turns a second
 
 	confident   bool // the message is unlikely to be held up
 	provisional bool // but the share is a new one
@@ -44,7 +45,7 @@ func (t *edges) take(to destination, p patience) (g grant, err error) {
 		if !r.plain {
 			g = grant{
 				confident: r.lane.confident(now), provisional: now < r.lane.provisionalUntil, contended: r.lane.waiters.Len() > 1,
-				turn: r.lane.send(now), lane: r.lane, conn: r.conn,
+				turn: r.lane.send(now), lane: r.lane, conn: r.conn, rate: r.lane.rate(now),
 			}
 			t.counts.Sent++
 		}

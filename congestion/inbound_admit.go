@@ -19,9 +19,10 @@ const heldCheck = time.Second
 // the same share as any other, with the transport's flow control for feedback.
 type attempt struct {
 	current  message
-	underway bool // current has begun, and is neither admitted nor handed back
-	pending  bool // it is in the waiting room
-	unframed bool // it came without a ping, so the sender expects no answer
+	underway bool          // current has begun, and is neither admitted nor handed back
+	pending  bool          // it is in the waiting room
+	waited   time.Duration // by the message before, in the waiting room
+	unframed bool          // it came without a ping, so the sender expects no answer
 
 	proxies   [2]*pacer // by class; nil until a message is first held
 	proxied   bool      // a proxy is sending current
@@ -90,7 +91,7 @@ func (s *inbound) attemptOnce() error {
 }
 
 func (s *inbound) conclude() {
-	s.underway = false
+	s.underway, s.waited = false, s.current.startAt-s.current.arrivedAt
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.current.outcome == Admitted {

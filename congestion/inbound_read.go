@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"io"
+	"time"
 
 	"github.com/sluice-p2p/sluice/internal/control"
 	"github.com/sluice-p2p/sluice/internal/wire"
@@ -25,6 +26,9 @@ const (
 
 // maxKeptBuffer is the largest message buffer that a stream keeps for the next.
 const maxKeptBuffer = 4 << 10
+
+// instant is the time that a read takes at most, if its data has arrived.
+const instant = 100 * time.Microsecond
 
 // intake is the state of the messages coming in on a stream.
 type intake struct {
@@ -63,7 +67,7 @@ func (s *inbound) readMessages(p []byte) (n int, err error) {
 func (s *inbound) advance() error {
 	switch s.stage {
 	case atBoundary:
-		return s.readHeader()
+		return s.readNext()
 	case checking:
 		return s.checkSize()
 	case inspecting:
@@ -86,6 +90,20 @@ func (s *inbound) advance() error {
 		}
 		return unexpected(err)
 	}
+}
+
+// readNext begins the next message, and notes whether it was stuck behind the last.
+func (s *inbound) readNext() error {
+	if s.waited == 0 {
+		return s.readHeader()
+	}
+	began := s.server.clock.now()
+	err := s.readHeader()
+	if err == nil && s.server.clock.now()-began < instant {
+		s.current.stalled = s.waited
+	}
+	s.waited = 0
+	return err
 }
 
 func (s *inbound) readHeader() error {

@@ -7,11 +7,14 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sluice-p2p/sluice/internal/control"
 	"github.com/sluice-p2p/sluice/internal/wire"
 )
 
-// maxUnanswered limits the messages in flight on one stream.
-const maxUnanswered = 1 << 16
+// A stream has in flight at most a burst and flightTime's worth of its share, in
+// seconds, and never more than maxUnanswered messages. More would only queue
+// where the server cannot see them.
+const flightTime, maxUnanswered = 1, 1 << 16
 
 var errPartialMessage = errors.New("congestion: stream closed within a message")
 
@@ -144,8 +147,8 @@ func (s *outbound) send(message []byte) error {
 
 func (s *outbound) takeTurn(to destination) (g grant, err error) {
 	s.mu.Lock()
-	if s.held || s.unansweredLocked() >= maxUnanswered {
-		err = s.awaitAnswersLocked()
+	if !s.hasRoomLocked() {
+		err = s.awaitAnswersLocked(s.hasRoomLocked)
 	}
 	deadline := s.write.deadline
 	s.mu.Unlock()
@@ -189,14 +192,20 @@ func (s *outbound) transmit(g grant, message []byte) (refused bool, err error) {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	err = s.awaitAnswersLocked()
+	err = s.awaitAnswersLocked(func() bool { return s.unansweredLocked() == 0 })
 	return s.refusal != nil, err
 }
 
-// awaitAnswersLocked waits until every message so far has been answered.
-func (s *outbound) awaitAnswersLocked() error {
+// hasRoomLocked reports whether another message may go in flight.
+func (s *outbound) hasRoomLocked() bool {
+	rate := max(s.unanswered[0].last.rate, s.unanswered[1].last.rate)
+	return !s.held && float64(s.unansweredLocked()) < min(control.Burst+flightTime*rate, maxUnanswered)
+}
+
+// awaitAnswersLocked waits until enough messages have been answered.
+func (s *outbound) awaitAnswersLocked(enough func() bool) error {
 	s.listenLocked()
-	if err := s.write.awaitLocked(s.settledLocked); s.unansweredLocked() == 0 {
+	if err := s.write.awaitLocked(func() bool { return enough() || s.broken != nil }); enough() {
 		return nil
 	} else if err != nil {
 		return err

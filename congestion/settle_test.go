@@ -1,12 +1,14 @@
 package congestion
 
 import (
+	"context"
 	"fmt"
 	"slices"
 	"testing"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -195,4 +197,35 @@ func TestSmallNetworkWithSlowLinksSettles(t *testing.T) {
 	withCrowd(t, func(_ *testing.T, c *crowd) {
 		c.settle("start", c.add(4, habit{workers: 32, rtt: 350 * time.Millisecond}), nil)
 	}, WithCapacity(100), WithNetworkSize(4))
+}
+
+func TestNoQueueHidesInOneWayStreams(t *testing.T) {
+	scale.Heavy(t)
+	const capacity = 300
+	withCrowd(t, func(t *testing.T, c *crowd) {
+		c.handle(ProtocolConfig{Framing: Delimited}, nil)
+		members := c.connect(4, habit{workers: 1, send: func(ctx context.Context, m *member) error {
+			return m.onStream(ctx, func(s network.Stream) (err error) {
+				for err == nil {
+					_, err = s.Write(delimit(nil))
+				}
+				return err
+			})
+		}})
+		heavy := members[0].host.ID()
+		c.restart(WithCapacity(capacity), WithWeights(func(p peer.ID) float64 { return max(1, map[peer.ID]float64{heavy: 7}[p]) }))
+		c.srv.SetStreamHandler(app, discard)
+		start(members)
+		time.Sleep(10 * time.Second)
+		f := c.measure(5 * time.Second)
+		require.InEpsilon(t, 0.7*capacity, f.rates[members[0]], 0.05)
+		require.InEpsilon(t, 0.1*capacity, f.meanRate(members[1:]), 0.05)
+
+		queued := -float64(c.srv.Stats().Admitted)
+		for _, m := range members {
+			sent := m.cli.Stats()
+			queued += float64(sent.Sent - sent.Refused)
+		}
+		require.Less(t, queued, capacity/5.0)
+	})
 }

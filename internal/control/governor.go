@@ -39,6 +39,9 @@ type Request struct {
 	Trusted bool
 	// Busy means that the handlers can take no more, whatever the gate says.
 	Busy bool
+	// Stalled is how long its stream stood still for the message before it, if
+	// this one was already behind that.
+	Stalled time.Duration
 }
 
 // Verdict answers a Request.
@@ -116,7 +119,14 @@ func (g *Governor) Admit(now time.Duration, r *Request) Verdict {
 	v.Wait = wait
 	if ok {
 		*entry += r.Cost * perWeight
-		g.law.Observe(now, &arrival, 1)
+		n := 1.0
+		if r.Stalled > 0 {
+			// A stream shows one message at a time, so the waiting room hides
+			// what its sender has sent since: as much as the share allows.
+			arrival.Ping, arrival.Congested = Ping{Backlogged: true}, true
+			n = within(inSeconds(r.Stalled)*g.share*r.Weight/r.Cost, 1, Burst)
+		}
+		g.law.Observe(now, &arrival, n)
 	} else {
 		v.Outcome, arrival.Shed, arrival.Cost = Refused, true, v.Cost
 		n := 1.0
