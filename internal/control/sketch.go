@@ -25,8 +25,8 @@ type Sketch struct {
 
 type sketchBucket struct {
 	tags [sketchWays]uint32
-	// clearAt is the value of Sketch.paid that ends the debt. Neither is ever
-	// negative, so they can be compared as integers, which takes no branch.
+	// clearAt is the value of Sketch.paid that ends the debt. It is never
+	// negative, so the ways can be ranked as integers, which takes no branch.
 	clearAt [sketchWays]float64
 }
 
@@ -60,7 +60,9 @@ func (s *Sketch) account(sender uint64) (debt float64, entry *float64) {
 		b.tags[way], b.clearAt[way] = tag, 0
 	}
 	entry = &b.clearAt[way]
-	*entry = math.Float64frombits(max(math.Float64bits(*entry), math.Float64bits(s.paid)))
+	if *entry < s.paid { // a flooder's entry is only read, so cores can share it
+		*entry = s.paid
+	}
 	return *entry - s.paid, entry
 }
 
