@@ -57,7 +57,7 @@ func TestSharesAreInCost(t *testing.T) {
 				for _, size := range []int{small, large} {
 					groups[size] = c.add(4, habit{workers: 12, send: sized(size, tc.declare)})
 				}
-				time.Sleep(8 * time.Second)
+				time.Sleep(20 * time.Second) // senders that start at a cost of 1 run up a debt
 				f := c.measure(10 * time.Second)
 				require.Less(t, f.turnedAway, 0.02)
 				for size, members := range groups {
