@@ -232,7 +232,7 @@ func TestStalledPeersAreNotTakenForLoad(t *testing.T) {
 	scale.Heavy(t)
 	withCrowd(t, func(t *testing.T, c *crowd) {
 		pool := newWorkerPool(4, 50*time.Millisecond, fixed)
-		pool.longestTail = 4 // their empty jobs widen the spread of latencies
+		pool.leastGoodput, pool.longestTail = 0.75, 4 // their empty jobs widen the spread of latencies
 		c.handle(ProtocolConfig{}, pool.work)
 		c.add(10, habit{workers: 8})
 		c.add(1, habit{rate: 5, send: func(ctx context.Context, m *member) error {
@@ -250,6 +250,7 @@ func TestFoundLimitSurvivesHungHandlersAndLifts(t *testing.T) {
 	scale.Heavy(t)
 	withCrowd(t, func(t *testing.T, c *crowd) {
 		pool := newWorkerPool(4, 50*time.Millisecond, fixed)
+		pool.leastGoodput = 0.75 // a pool this small wavers, down to 85% in 130 runs
 		hangs := make(chan struct{}, 20)
 		c.handle(ProtocolConfig{}, func(s network.Stream) {
 			select {
@@ -265,7 +266,7 @@ func TestFoundLimitSurvivesHungHandlersAndLifts(t *testing.T) {
 		for range cap(hangs) {
 			hangs <- struct{}{}
 		}
-		time.Sleep(10 * time.Second)
+		time.Sleep(20 * time.Second)
 		pool.check(t, c.srv, "hung")
 
 		stop(heavy)
