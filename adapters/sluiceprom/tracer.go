@@ -31,12 +31,6 @@ import (
 
 const namespace = "sluice"
 
-var outcomeLabels = [...]string{
-	congestion.Admitted: "admitted",
-	congestion.Refused:  "refused",
-	congestion.Policed:  "policed",
-}
-
 // NewTracer registers the metrics with reg, and returns a tracer for
 // [congestion.WithTracer]. It is safe for concurrent use.
 //
@@ -82,7 +76,7 @@ type tracer struct {
 // series are the metrics of one protocol. Keeping them spares each decision
 // the hashing of its labels.
 type series struct {
-	outcomes [len(outcomeLabels)]prometheus.Counter
+	outcomes [congestion.Policed + 1]prometheus.Counter
 	cost     prometheus.Counter
 	wait     prometheus.Observer
 }
@@ -106,8 +100,8 @@ func (t *tracer) seriesOf(id protocol.ID) *series {
 
 	label := strings.ToValidUTF8(string(id), "\uFFFD") // Prometheus panics on anything else
 	s = &series{cost: t.cost.WithLabelValues(label), wait: t.wait.WithLabelValues(label)}
-	for outcome, name := range outcomeLabels { // all start at zero, so that rate() sees the first refusal
-		s.outcomes[outcome] = t.messages.WithLabelValues(label, name)
+	for outcome := range s.outcomes { // all start at zero, so that rate() sees the first refusal
+		s.outcomes[outcome] = t.messages.WithLabelValues(label, congestion.Outcome(outcome).String())
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
