@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/sluice-p2p/sluice/internal/control"
@@ -78,7 +77,9 @@ func (s *outbound) writeDelimited(p []byte) (n int, err error) {
 		rest, kept := p[n:], len(s.partial)
 		start := rest
 		if kept > 0 {
-			start = slices.Concat(s.partial[:min(kept, binary.MaxVarintLen64)], rest[:min(len(rest), binary.MaxVarintLen64)])
+			var prefix [binary.MaxVarintLen64]byte
+			have := copy(prefix[:], s.partial)
+			start = prefix[:have+copy(prefix[have:], rest)]
 		}
 		size, err := wire.DelimitedSize(start, s.config.maxSize())
 		if err != nil {
