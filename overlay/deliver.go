@@ -2,44 +2,55 @@ package overlay
 
 import (
 	"bytes"
+	"context"
+	"time"
 
 	"github.com/sluice-p2p/sluice/overlay/internal/frame"
 )
 
-// deliver hands the parcels that end here to the handler, until Close.
+// deliver hands the messages that end here to the handler, until Close.
 func (n *Node) deliver() {
 	for n.await(n.arrived.ready) {
-		for p := n.nextArrived(); p != nil; p = n.nextArrived() {
-			m := Message{Origin: p.Origin, Key: Key(p.Key), Payload: p.Payload, Hops: int(p.Hops), Count: int(p.Count)}
-			if p.copied { // the copies share it, and may still be waiting
-				m.Payload = bytes.Clone(m.Payload)
+		n.mu.Lock()
+		for n.ctx.Err() == nil {
+			m := n.take(n.arrived, anyMessage)
+			if m == nil {
+				break
 			}
-			n.finish(p, n.config.Handler(n.ctx, m))
+			n.handle(m)
 		}
+		n.mu.Unlock()
 	}
 }
 
-func (n *Node) nextArrived() *parcel {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	p := n.arrived.peek(func(*parcel) bool { return true })
-	if p == nil || n.ctx.Err() != nil {
-		return nil
+// handle unlocks the node while it calls the handler.
+func (n *Node) handle(m *message) {
+	ctx, start := n.ctx, time.Now()
+	if !m.deadline.IsZero() {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithDeadline(ctx, m.deadline)
+		defer cancel()
 	}
-	n.arrived.remove(p)
-	return p
-}
-
-func (n *Node) finish(p *parcel, reply []byte) {
+	arrived := Message{Origin: m.Origin, Key: Key(m.Key), Payload: m.Payload, Hops: int(m.Hops), Count: int(m.Count)}
+	if m.copied { // the copies share it, and may still be waiting
+		arrived.Payload = bytes.Clone(m.Payload)
+	}
+	n.arrived.serving = m
+	n.mu.Unlock()
+	reply := n.config.Handler(ctx, arrived)
 	n.mu.Lock()
-	defer n.mu.Unlock()
-	n.stats.Delivered += uint64(p.Count)
-	p.release()
-	switch {
-	case !p.Request:
+	n.arrived.serving = nil
+
+	n.stats.Delivered += uint64(m.Count)
+	r := m.result(frame.Delivered)
+	switch r.Base = time.Since(start); {
+	case !m.Request:
+	case m.expired(time.Now()): // the handler may have been cut short
+		r.Status = frame.Expired
 	case len(reply) > MaxPayload:
-		p.answer(frame.ReplyTooLarge, nil)
+		r.Status = frame.ReplyTooLarge
 	default:
-		p.answer(frame.Delivered, reply)
+		r.Reply = reply
 	}
+	m.done(r)
 }

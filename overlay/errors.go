@@ -1,6 +1,7 @@
 package overlay
 
 import (
+	"context"
 	"errors"
 	"fmt"
 
@@ -30,6 +31,8 @@ func errorOf(status frame.Status) error {
 		return fmt.Errorf("%w: a node on its way rejected it", ErrLost)
 	case frame.TooFar:
 		return fmt.Errorf("%w: it did not arrive in %d hops", ErrLost, frame.MaxHops)
+	case frame.Expired:
+		return context.DeadlineExceeded
 	case frame.Shed:
 		return errNoRoom
 	case frame.ReplyTooLarge:

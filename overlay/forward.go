@@ -9,26 +9,29 @@ import (
 	"github.com/sluice-p2p/sluice/overlay/internal/frame"
 )
 
-// retryInterval is how often messages that cannot move are routed again.
-const retryInterval = 250 * time.Millisecond
-
-// forward puts a parcel in the queue for its next step. Like all that follow
-// but retryStranded, it needs the node locked.
-func (n *Node) forward(p *parcel) {
-	route, err := n.route(Transit{Key: Key(p.Key), From: p.from, State: p.State})
-	if err != nil {
-		n.drop(p, frame.Rejected)
+// forward puts a message in the queue for its next step. Like all that follow,
+// it needs the node locked.
+func (n *Node) forward(m *message) {
+	m.queued = time.Now()
+	if m.expired(m.queued) {
+		n.drop(m, frame.Expired)
 		return
 	}
-	n.enqueue(p, &route)
+	route, err := n.route(m)
+	if err != nil {
+		n.drop(m, frame.Rejected)
+		return
+	}
+	n.enqueue(m, &route)
 }
 
-// route asks the topology, and checks its answer.
-func (n *Node) route(t Transit) (Route, error) {
-	route, err := n.topology.Route(t)
-	switch {
-	case err != nil:
+// route asks the topology, checks its answer, and settles on one next peer.
+func (n *Node) route(m *message) (Route, error) {
+	route, err := n.topology.Route(Transit{Key: Key(m.Key), From: m.from, State: m.State})
+	if err != nil {
 		return Route{}, err
+	}
+	switch route.Next = n.choose(&route); {
 	case len(route.State) > frame.MaxState:
 		return Route{}, fmt.Errorf("overlay: Route.State of %d bytes is over the limit of %d", len(route.State), frame.MaxState)
 	case route.Next.ID == n.self && n.config.Handler == nil:
@@ -37,25 +40,28 @@ func (n *Node) route(t Transit) (Route, error) {
 	return route, nil
 }
 
-func (n *Node) enqueue(p *parcel, route *Route) {
-	p.onward, p.acyclic = route.State, route.Acyclic
-	if !p.copied && len(route.Copies) > 0 {
-		p.copied = true
+func (n *Node) enqueue(m *message, route *Route) {
+	m.onward, m.ends, m.acyclic = route.State, route.Keys, route.Acyclic
+	if !m.copied && len(route.Copies) > 0 {
+		m.copied, m.Pinned = true, true
 		for _, to := range route.Copies {
 			if to.ID != "" && to.ID != n.self {
-				n.push(p.clone(), to)
+				n.push(m.clone(), to)
 			}
 		}
 	}
-	n.push(p, route.Next)
+	n.push(m, route.Next)
 }
 
-func (n *Node) push(p *parcel, to peer.AddrInfo) {
-	if p.Hops == frame.MaxHops && to.ID != n.self {
-		n.drop(p, frame.TooFar)
+func (n *Node) push(m *message, to peer.AddrInfo) {
+	if m.Hops == frame.MaxHops && to.ID != n.self {
+		n.drop(m, frame.TooFar)
 		return
 	}
-	n.queueFor(to).push(p)
+	q := n.queueFor(to)
+	q.push(m)
+	n.bypass(time.Now(), q, m)
+	n.changed.raise()
 }
 
 // queueFor returns the queue that leads to a peer, starting a link if need be.
@@ -68,7 +74,7 @@ func (n *Node) queueFor(to peer.AddrInfo) *queue {
 	}
 	out, ok := n.outbound[to.ID]
 	if !ok {
-		out = &outbound{node: n, queue: newQueue(n.weight)}
+		out = &outbound{node: n, queue: newQueue(n.weight), down: time.Now()}
 		n.outbound[to.ID] = out
 		n.workers.Go(out.run)
 	}
@@ -76,35 +82,46 @@ func (n *Node) queueFor(to peer.AddrInfo) *queue {
 	return out.queue
 }
 
-// reroute finds new ways for the parcels of a queue that cannot move. Copies
+// take serves the next eligible message of a queue, and drops those on the way
+// that have expired.
+func (n *Node) take(q *queue, eligible func(*message) bool) *message {
+	for m := q.peek(eligible); m != nil; m = q.peek(eligible) {
+		if !m.expired(time.Now()) {
+			q.serve(m)
+			return m
+		}
+		q.remove(m)
+		n.drop(m, frame.Expired)
+	}
+	return nil
+}
+
+// reroute finds new ways for the messages of a queue that cannot move. Copies
 // have no other way, so they stay unless their link has failed.
 func (n *Node) reroute(q *queue, failed bool) {
-	for _, p := range q.drain() {
-		switch {
-		case !p.isCopy:
-			n.forward(p)
-		case failed:
-			n.drop(p, frame.Broken)
-		default:
-			q.push(p)
+	for _, m := range q.all() {
+		if m.isCopy {
+			if failed {
+				q.remove(m)
+				n.drop(m, frame.Broken)
+			}
+			continue
+		}
+		switch route, err := n.route(m); {
+		case err != nil:
+			q.remove(m)
+			n.drop(m, frame.Rejected)
+		case n.queueFor(route.Next) != q:
+			q.remove(m)
+			n.enqueue(m, &route)
 		}
 	}
-	n.wakeSenders()
 }
 
-func (n *Node) drop(p *parcel, why frame.Status) {
-	n.stats.Lost += uint64(p.Count)
-	p.release()
-	if p.Request {
-		p.answer(why, nil)
+func (n *Node) drop(m *message, why frame.Status) {
+	n.stats.Lost += uint64(m.Count)
+	if why == frame.Expired {
+		n.stats.Expired++
 	}
-}
-
-// retryStranded keeps routing the parcels that had no route, until Close.
-func (n *Node) retryStranded() {
-	for n.await(n.stranded.ready) && n.sleep(retryInterval) {
-		n.mu.Lock()
-		n.reroute(n.stranded, false)
-		n.mu.Unlock()
-	}
+	m.done(m.result(why))
 }

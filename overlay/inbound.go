@@ -4,7 +4,8 @@ import (
 	"bufio"
 	"errors"
 	"io"
-	"slices"
+	"math"
+	"sync"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
@@ -18,27 +19,35 @@ const (
 	heartbeat = time.Second
 	// maxInbound limits the links into a node, and maxInboundPerPeer those from one peer.
 	maxInbound, maxInboundPerPeer = 128, 4
+	// maxAdvance is the most messages of a version 1 link that are credited while
+	// they could still come back. Any more keep their slots until they arrive.
+	maxAdvance = 128
+	// maxBatch is the bytes after which a write of receipts ends, so that its
+	// deadline is one for a slow peer too.
+	maxBatch = 4 * MaxPayload
 )
 
 // inbound is the receiving end of a link.
 type inbound struct {
-	node   *Node
-	from   peer.ID
-	stream network.Stream
-	ready  signal // there are receipts to write
+	node    *Node
+	from    peer.ID
+	stream  network.Stream
+	ready   signal // there are receipts to write
+	tracked bool   // the link is of version 2
 
 	// Guarded by the node's lock.
-	held    int // messages in the node's queues
-	asked   int // requests without an answer
-	credit  frame.Credit
-	answers []frame.Answer
-	warned  bool // the sender knows that the node is leaving
-	ended   bool
+	held       int // messages that the node is not done with
+	uncredited int // those of them that keep a slot
+	owed       int // answers or results that have yet to be written
+	credit     frame.Credit
+	results    []frame.Receipt
+	warned     bool // the sender knows that the node is leaving
+	ended      bool
 }
 
 // serve runs a link that a neighbour opened.
 func (n *Node) serve(s network.Stream) {
-	in := &inbound{node: n, from: s.Conn().RemotePeer(), stream: s, ready: newSignal()}
+	in := &inbound{node: n, from: s.Conn().RemotePeer(), stream: s, ready: newSignal(), tracked: s.Protocol() == n.config.Protocol+linkV2}
 	if !n.register(in) {
 		s.Reset()
 		return
@@ -103,35 +112,80 @@ func (in *inbound) readMessages() error {
 	}
 }
 
-func (in *inbound) receive(m *frame.Message) error {
-	n, id := in.node, m.ID
+func (in *inbound) receive(f *frame.Message) error {
+	n, now := in.node, time.Now()
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if in.held+len(in.credit) == maxHeld || m.Request && in.asked+len(in.answers) == maxRequests {
+	answered := f.Tracked || f.Request
+	switch {
+	case f.Tracked != in.tracked:
+		return errors.New("message is not of the link's version")
+	case in.uncredited+len(in.credit) == maxUncredited || answered && in.owed == maxPending:
 		return errors.New("peer overran its window")
+	case answered:
+		in.owed++
 	}
 	n.stats.Received++
+	n.received.mark(now)
 	in.held++
-	p := &parcel{Message: *m, from: in.from, release: func() {
-		in.held--
-		in.credit = append(in.credit, id)
-		in.ready.raise()
-		in.unregisterIfSpent()
-	}}
-	if m.Request {
-		in.asked++
-		p.answer = func(status frame.Status, reply []byte) {
-			in.asked--
-			in.answers = append(in.answers, frame.Answer{ID: id, Status: status, Reply: reply})
-			in.ready.raise()
-		}
+	m := &message{Message: *f, from: in.from, offered: now.Add(-f.Age)}
+	if f.Timeout > 0 {
+		m.deadline = now.Add(f.Timeout)
+	}
+	if in.tracked {
+		in.track(m)
+	} else {
+		in.relay(m)
 	}
 	if n.transport.sheds() {
-		n.drop(p, frame.Shed)
+		n.drop(m, frame.Shed)
 	} else {
-		n.forward(p)
+		n.forward(m)
 	}
 	return nil
+}
+
+// track credits a message of version 2 at once, and sends back its result.
+func (in *inbound) track(m *message) {
+	in.credit = append(in.credit, m.ID)
+	in.ready.raise()
+	m.done = func(r frame.Result) {
+		r.ID = m.ID
+		in.results = append(in.results, r)
+		in.release()
+	}
+}
+
+// relay has the node stand in for the source of a message of version 1, whose
+// sender keeps no copy and is slowed only by late credit.
+func (in *inbound) relay(m *message) {
+	in.uncredited++
+	credit := sync.OnceFunc(func() {
+		in.uncredited--
+		in.credit = append(in.credit, m.ID)
+		in.ready.raise()
+	})
+	m.sent = func() {
+		if in.held-in.uncredited < maxAdvance {
+			credit()
+		}
+	}
+	in.node.relayed.add(m, in.node.changed, func(r frame.Result) {
+		credit()
+		if m.Request {
+			if r.ID = m.ID; r.Status == frame.Expired { // no honest peer says so of a request without a timeout
+				r.Status = frame.Broken
+			}
+			in.results = append(in.results, r.Answer)
+		}
+		in.release()
+	})
+}
+
+func (in *inbound) release() {
+	in.held--
+	in.ready.raise()
+	in.unregisterIfSpent()
 }
 
 func (in *inbound) writeReceipts() {
@@ -156,22 +210,27 @@ func (in *inbound) writeReceipts() {
 
 // takeReceipts returns the frames that are due, or nil if the link has ended.
 func (in *inbound) takeReceipts() [][]byte {
-	in.node.mu.Lock()
-	defer in.node.mu.Unlock()
+	n := in.node
+	capacity := n.transport.stats().Capacity
+	n.mu.Lock()
+	defer n.mu.Unlock()
 	if in.ended {
 		return nil
 	}
 	frames := [][]byte{in.credit.Encode()}
 	in.credit = in.credit[:0]
-	// A few at a time, so that the write deadline is one for a slow peer too.
-	const batch = 4
-	for _, a := range in.answers[:min(batch, len(in.answers))] {
-		frames = append(frames, a.Encode())
+	for size := 0; len(in.results) > 0 && size < maxBatch; in.owed-- {
+		data := in.results[0].Encode()
+		in.results[0] = nil
+		frames, size, in.results = append(frames, data), size+len(data), in.results[1:]
 	}
-	if in.answers = slices.Delete(in.answers, 0, len(frames)-1); len(in.answers) > 0 {
+	if len(in.results) > 0 {
 		in.ready.raise()
 	}
-	if in.node.leaving && !in.warned {
+	if in.tracked {
+		frames = append(frames, frame.Load(min(100*n.received.rate(time.Now())/capacity, math.MaxUint8)).Encode())
+	}
+	if n.leaving && !in.warned {
 		in.warned = true
 		frames = append(frames, frame.Leaving{}.Encode())
 	}

@@ -36,12 +36,28 @@ func TestBadConfigsAreNamed(t *testing.T) {
 	})
 }
 
+func TestSecondOverlayUnderOneProtocolIsRefused(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRing(t, 2, ringOptions{})
+		for _, config := range []overlay.Config{{Protocol: "/test"}, {Protocol: "/test", DropAbove: 1}} {
+			_, err := overlay.New(r.hosts[1], seat{r, 1}, config)
+			require.ErrorContains(t, err, `already runs an overlay with Config.Protocol "/test"`)
+		}
+		require.NoError(t, r.request(1))
+
+		require.NoError(t, r.nodes[1].Close())
+		again, err := overlay.New(r.hosts[1], seat{r, 1}, overlay.Config{Protocol: "/test"})
+		require.NoError(t, err)
+		require.NoError(t, again.Close())
+	})
+}
+
 func TestForwarderLeavesUnderLoadWithoutLoss(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newRing(t, 3, ringOptions{route: bypass, adjust: slowAt(2, 50*time.Millisecond)})
 		try := func() error { return r.trySend(0, 2) }
 		overlaytest.Offer(t, 100, time.Second, try)
-		require.Positive(t, r.nodes[1].Stats().Queued)
+		require.Positive(t, r.nodes[2].Stats().Queued, "their results have yet to pass the forwarder")
 
 		left := make(chan error)
 		go func() { left <- r.nodes[1].Leave(within(t, time.Second)) }()

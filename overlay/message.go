@@ -14,9 +14,14 @@ import (
 const MaxPayload = frame.MaxPayload
 
 // Key is the address of a message; the topology says which node it leads to.
-// Messages with one key can fill only part of a queue, so a key that is
-// overloaded does not block the others.
+// A source limits each key's messages apart from the others', so a key that is
+// overloaded does not block the rest.
 type Key uint64
+
+// KeyRange is the keys from First up to and including Last, modulo 2⁶⁴.
+type KeyRange struct{ First, Last Key }
+
+func (r KeyRange) contains(k Key) bool { return k-r.First <= r.Last-r.First }
 
 // KeyOf returns the key of a name: the first eight bytes of its SHA-256.
 func KeyOf(name []byte) Key {
@@ -40,7 +45,9 @@ type Message struct {
 // Handler takes the messages that end at a node, one at a time, so a slow
 // handler slows their sources. What it returns is the reply if the message was
 // sent with [Node.Request], and is ignored otherwise; it must not change
-// afterwards. The context ends when the node closes.
+// afterwards. The context ends when the node closes. If a request has a
+// deadline, so has its context: the last moment at which a reply gets back in
+// time. Such a context also ends when the handler returns.
 //
 // A handler must not wait on its own overlay, in Send, Request, Leave or Close:
 // what it waits for may be queued behind it. It may call TrySend.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -37,18 +38,33 @@ type Node struct {
 	outbound map[peer.ID]*outbound
 	sessions map[*session]struct{}
 	inbound  map[*inbound]struct{}
-	room     chan struct{} // if not nil, closed when a Send should try again
+	own      outbox // the messages that started here
+	relayed  outbox // those from version 1 links, which cannot be returned
+	senders  senders
+	received meter
+	turn     int // breaks ties between links
 	stats    Stats
+
+	changed signal // there is work for maintain
 }
 
+// starting makes one step of finding a protocol free on a host and taking it.
+var starting sync.Mutex
+
 // New starts a node on h that routes by the given topology. A host can carry
-// several overlays, each with a Config.Protocol of its own.
+// several overlays, each with a Config.Protocol of its own; a second under the
+// same one is an error.
 func New(h host.Host, topology Topology, config Config) (*Node, error) {
 	if h == nil || topology == nil {
 		return nil, errors.New("overlay: a node needs a host and a topology")
 	}
 	if err := config.validate(); err != nil {
 		return nil, err
+	}
+	starting.Lock()
+	defer starting.Unlock()
+	if slices.Contains(h.Mux().Protocols(), config.Protocol+linkV1) {
+		return nil, fmt.Errorf("overlay: this host already runs an overlay with Config.Protocol %q", config.Protocol)
 	}
 	n := &Node{
 		host:     h,
@@ -58,7 +74,12 @@ func New(h host.Host, topology Topology, config Config) (*Node, error) {
 		outbound: make(map[peer.ID]*outbound),
 		sessions: make(map[*session]struct{}),
 		inbound:  make(map[*inbound]struct{}),
+		own:      newOutbox(),
+		relayed:  newOutbox(),
+		received: meter{horizon: time.Second},
+		changed:  newSignal(),
 	}
+	n.senders = senders{queue: newQueue(n.weight), outcomes: make(map[*message]chan<- error)}
 	n.arrived, n.stranded = newQueue(n.weight), newQueue(n.weight)
 	var err error
 	if n.transport, err = newTransport(h, &config, n.weight); err != nil {
@@ -67,7 +88,7 @@ func New(h host.Host, topology Topology, config Config) (*Node, error) {
 	n.ctx, n.cancel = context.WithCancel(context.Background())
 	n.closeOnce = sync.OnceValue(n.close)
 	n.workers.Go(n.deliver)
-	n.workers.Go(n.retryStranded)
+	n.workers.Go(n.maintain)
 	n.transport.listen(n.serve)
 	return n, nil
 }
@@ -77,8 +98,9 @@ func New(h host.Host, topology Topology, config Config) (*Node, error) {
 func (n *Node) SetNetworkSize(size int) error { return n.transport.setNetworkSize(size) }
 
 // Leave closes the node without losing a message: it takes no new ones, tells
-// its neighbours to route around it, and passes on all that it holds. If ctx
-// ends first, it closes anyway and returns an error.
+// its neighbours to route around it, and waits until all that it took has
+// arrived or gone back to its source. If ctx ends first, it closes anyway and
+// returns an error.
 func (n *Node) Leave(ctx context.Context) error {
 	n.stopIntake()
 	for !n.empty() {
@@ -107,8 +129,14 @@ func (n *Node) close() error {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	for q := range n.queues {
-		for _, p := range q.drain() {
-			n.drop(p, frame.Broken)
+		for _, m := range q.all() {
+			q.remove(m)
+			n.drop(m, frame.Broken)
+		}
+	}
+	for _, o := range []*outbox{&n.own, &n.relayed} {
+		for _, m := range o.takeReturned(func(*entry) bool { return true }) {
+			n.drop(m, frame.Broken)
 		}
 	}
 	return err
@@ -118,7 +146,9 @@ func (n *Node) stopIntake() {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.leaving = true
-	n.wakeSenders()
+	for _, m := range n.senders.all() {
+		n.senders.release(m, ErrClosed)
+	}
 	for in := range n.inbound {
 		in.ready.raise()
 	}
@@ -134,7 +164,7 @@ func (n *Node) empty() bool {
 		}
 	}
 	// An inbound link is kept for as long as any of its messages are.
-	return len(n.inbound) == 0 && n.stats.Backlog == 0
+	return len(n.inbound) == 0 && n.own.length == 0
 }
 
 // queues yields every queue of the locked node.

@@ -8,17 +8,18 @@ import (
 	"github.com/sluice-p2p/sluice/overlay/internal/frame"
 )
 
-// idleTimeout is how long an unused link is kept, and how long messages wait
-// for a link that does not move before they are routed again.
+// idleTimeout is how long an unused link is kept.
 const idleTimeout = 30 * time.Second
 
 // outbound is the sending end of a link. It outlives the failure of a stream,
 // for as long as the topology routes messages to its peer.
 type outbound struct {
 	node *Node
-	// Guarded by the node's lock. Only run takes parcels out of the queue.
-	peer  peer.AddrInfo
-	queue *queue
+	// Guarded by the node's lock.
+	peer    peer.AddrInfo
+	queue   *queue
+	session *session  // nil while the link is down
+	down    time.Time // when it went down, or was first needed
 }
 
 func (o *outbound) run() {
@@ -48,6 +49,9 @@ func (o *outbound) vacate(failed bool) bool {
 	n := o.node
 	n.mu.Lock()
 	defer n.mu.Unlock()
+	if o.session != nil {
+		o.session, o.down = nil, time.Now()
+	}
 	n.reroute(o.queue, failed)
 	if o.queue.length > 0 {
 		return false
@@ -61,15 +65,12 @@ func (o *outbound) pump(s *session) (wentIdle bool) {
 	idle := time.NewTimer(idleTimeout)
 	defer idle.Stop()
 	for {
-		m, mergeable, open := o.next(s)
+		f, open := o.next(s)
 		if !open {
 			return false
 		}
-		if m != nil {
-			if mergeable && o.node.config.Merge != nil {
-				o.merge(s, m)
-			}
-			if frame.Write(s.stream, m.Encode()) != nil {
+		if f != nil {
+			if frame.Write(s.stream, f.Encode()) != nil {
 				s.stream.Reset() // its reader accounts for the loss
 				return false
 			}
@@ -79,67 +80,71 @@ func (o *outbound) pump(s *session) (wentIdle bool) {
 		select {
 		case <-o.queue.ready: // the session raises it too, when it ends
 		case <-idle.C:
-			if o.review(s) {
+			if o.retireIfUnused(s) {
 				return true
 			}
 		}
 	}
 }
 
-// next moves a parcel from the queue to the session, if any has room there.
-func (o *outbound) next(s *session) (m *frame.Message, mergeable, open bool) {
+// next moves a message from the queue to the session, if any has room there,
+// and returns the frame to write.
+func (o *outbound) next(s *session) (f *frame.Message, open bool) {
 	n := o.node
 	n.mu.Lock()
 	defer n.mu.Unlock()
+	o.session = s
 	for !s.retired {
-		p := o.queue.peek(s.fits)
-		if p == nil {
-			return nil, false, true
+		switch m := n.take(o.queue, s.fits); {
+		case m == nil:
+			return nil, true
+		case m.Request && len(s.pending) >= maxPending:
+			// Only on version 1, where waiting for an answer would be a way to deadlock.
+			n.drop(m, frame.Shed)
+		default:
+			f, parts := o.merge(m)
+			if !s.retired {
+				return s.send(f, parts), true
+			}
+			for _, part := range parts {
+				o.queue.push(part)
+			}
 		}
-		o.queue.remove(p)
-		if p.Request && len(s.answers) == maxRequests {
-			// Waiting for an answer would be a way to deadlock.
-			n.drop(p, frame.Shed)
-			continue
-		}
-		p.release()
-		return s.take(p), p.mergeable(), true
 	}
-	return nil, false, false
+	return nil, false
 }
 
-// merge folds into m the parcels with its key that are waiting now.
-func (o *outbound) merge(s *session, m *frame.Message) {
+// merge returns the frame for m and for the messages with its key that are
+// waiting now. It unlocks the node while it calls Config.Merge.
+func (o *outbound) merge(m *message) (f frame.Message, parts []*message) {
 	n := o.node
-	matches := func(p *parcel) bool {
-		return p.mergeable() && p.Key == m.Key && p.Count <= frame.MaxCount-m.Count
+	f, parts = m.Message, []*message{m}
+	if n.config.Merge == nil || !m.mergeable() {
+		return f, parts
 	}
-	n.mu.Lock()
-	defer n.mu.Unlock()
+	matches := func(other *message) bool {
+		return other.mergeable() && other.Key == f.Key && other.Count <= frame.MaxCount-f.Count
+	}
 	for range o.queue.length {
-		p := o.queue.peek(matches)
-		if p == nil {
-			return
+		other := n.take(o.queue, matches)
+		if other == nil {
+			break
 		}
 		n.mu.Unlock()
-		merged := n.config.Merge(m.Payload, p.Payload)
+		merged := n.config.Merge(f.Payload, other.Payload)
 		n.mu.Lock()
-		if len(merged) > MaxPayload || s.retired {
-			return
+		if len(merged) > MaxPayload {
+			o.queue.push(other)
+			break
 		}
-		o.queue.remove(p)
-		p.release()
-		m.Origin, m.Payload, m.Count = n.self, merged, m.Count+p.Count
-		s.window.recount(m)
+		f.Origin, f.Payload, f.Count, parts = n.self, merged, f.Count+other.Count, append(parts, other)
 	}
+	return f, parts
 }
 
-// review runs when nothing has moved for idleTimeout. The topology may know a
-// better way by now; and if nothing waits, the session is retired.
-func (o *outbound) review(s *session) (retired bool) {
+func (o *outbound) retireIfUnused(s *session) bool {
 	o.node.mu.Lock()
 	defer o.node.mu.Unlock()
-	o.node.reroute(o.queue, false)
 	unused := o.queue.length == 0 && s.settled()
 	s.retired = s.retired || unused
 	return unused

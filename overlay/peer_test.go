@@ -8,9 +8,12 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/protocol"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/sluice-p2p/sluice/congestion"
+	"github.com/sluice-p2p/sluice/internal/scale"
 	"github.com/sluice-p2p/sluice/overlay"
 	"github.com/sluice-p2p/sluice/overlay/internal/frame"
 )
@@ -38,9 +41,11 @@ func impersonate(r *ring, index int, answer func(frame.Message) []byte) {
 func creditAll(m frame.Message) []byte { return frame.Credit{m.ID}.Encode() }
 
 // dial opens a link from member 0 to member 1, and reports whether it was taken.
-func dial(r *ring) (network.Stream, bool) {
+func dial(r *ring) (network.Stream, bool) { return dialAs(r, linkID) }
+
+func dialAs(r *ring, id protocol.ID) (network.Stream, bool) {
 	require.NoError(r.t, r.hosts[0].Connect(r.t.Context(), r.member(1)))
-	s, err := r.hosts[0].NewStream(r.t.Context(), r.hosts[1].ID(), linkID)
+	s, err := r.hosts[0].NewStream(r.t.Context(), r.hosts[1].ID(), id)
 	require.NoError(r.t, err)
 	r.t.Cleanup(func() { s.Reset() })
 	require.NoError(r.t, s.SetDeadline(time.Now().Add(time.Minute)))
@@ -59,6 +64,7 @@ func TestBadReceiptFailsTheLinkAtOnce(t *testing.T) {
 		"unknown kind":    {0xff},
 		"unknown message": frame.Credit{99}.Encode(),
 		"unknown request": frame.Answer{ID: 99}.Encode(),
+		"of version 2":    frame.Result{Answer: frame.Answer{ID: 1}}.Encode(),
 		"oversized":       make([]byte, frame.MaxSize+1),
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -77,7 +83,8 @@ func TestBadReceiptFailsTheLinkAtOnce(t *testing.T) {
 func TestBadMessageEndsOnlyItsOwnLink(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newRing(t, 2, ringOptions{})
-		for _, bad := range [][]byte{{}, {1, 0, 0}, frame.Leaving{}.Encode(), make([]byte, frame.MaxSize+1)} {
+		tracked := frame.Message{Tracked: true, Hops: 1, Count: 1, Origin: r.hosts[0].ID()}
+		for _, bad := range [][]byte{{}, {1, 0, 0}, frame.Leaving{}.Encode(), tracked.Encode(), make([]byte, frame.MaxSize+1)} {
 			s, ok := dial(r)
 			require.True(t, ok)
 			require.NoError(t, frame.Write(s, bad))
@@ -104,5 +111,41 @@ func TestPeerThatIgnoresItsWindowFillsOnlyItsOwnLinks(t *testing.T) {
 		_, ok := dial(r)
 		assert.False(t, ok, "its broken links count while their messages are held")
 		assert.EqualValues(t, maxLinks*maxHeld, r.nodes[1].Stats().Received)
+	})
+}
+
+func TestPeerCannotHaveMoreThanTheLimitPending(t *testing.T) {
+	const maxPending = 1024
+	synctest.Test(t, func(t *testing.T) {
+		r := newRing(t, 2, ringOptions{capacity: 100_000, adjust: slowAt(1, time.Hour)})
+		s, ok := dialAs(r, "/test/link/2")
+		require.True(t, ok)
+		for i := range uint32(maxPending + 1) {
+			m := frame.Message{Tracked: true, ID: i, Hops: 1, Count: 1, Key: 1, Origin: r.hosts[0].ID()}
+			require.NoError(t, frame.Write(s, m.Encode()))
+			time.Sleep(100 * time.Microsecond)
+		}
+		requireReset(t, s)
+		assert.EqualValues(t, maxPending, r.nodes[1].Stats().Received)
+	})
+}
+
+func TestRequestsBeyondALinksLimitAreTurnedAway(t *testing.T) {
+	scale.Heavy(t)
+	synctest.Test(t, func(t *testing.T) {
+		r := newRing(t, 3, ringOptions{capacity: 10_000})
+		impersonate(r, 2, creditAll)
+		var s network.Stream
+		for i := range uint32(1024) {
+			m := frame.Message{ID: i, Request: true, Hops: 1, Count: 1, Key: 2, Origin: r.hosts[0].ID()}
+			if i%300 == 0 { // one link would not hold them all
+				s, _ = dial(r)
+			}
+			require.NoError(t, frame.Write(s, m.Encode()))
+			time.Sleep(time.Millisecond)
+		}
+		time.Sleep(time.Second)
+		_, err := r.nodes[1].Request(t.Context(), 5, nil)
+		require.ErrorIs(t, err, congestion.ErrOverloaded)
 	})
 }

@@ -49,7 +49,7 @@ func TestSendWaitsForRoomUntilItsContextEnds(t *testing.T) {
 
 		start := time.Now()
 		require.NoError(t, r.send(0, 1))
-		assert.InDelta(t, 58, time.Since(start).Seconds(), 1, "the handler's first minute ends")
+		assert.InDelta(t, 58, time.Since(start).Seconds()-60*float64(accepted-2), 1, "the handler is down to the last one")
 	})
 }
 
@@ -119,19 +119,65 @@ func TestEveryConfigurationDeliversExactlyOnceDespitePacketLoss(t *testing.T) {
 	}
 }
 
-func TestRequestsBeyondALinksLimitAreTurnedAway(t *testing.T) {
-	scale.Heavy(t)
+// Member 3 owns a quarter of the keys, and no two messages have the same one.
+func TestBadHandlerCostsOnlyItsRangeOfKeys(t *testing.T) {
+	for name, delay := range map[string]time.Duration{"hung": time.Hour, "slow": 300 * time.Millisecond} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				r := newRing(t, 4, ringOptions{adjust: slowAt(3, delay), route: byQuarters})
+				rng := rand.New(rand.NewPCG(1, 2))
+				var offered, accepted float64
+				try := func() error {
+					key := overlay.Key(rng.Uint64())
+					err := r.trySend(rng.IntN(3), key)
+					if key>>62 != 3 {
+						if offered++; err == nil {
+							accepted++
+						}
+					}
+					return err
+				}
+				overlaytest.Offer(t, 60, 5*time.Second, try)
+				offered, accepted = 0, 0
+				overlaytest.Offer(t, 60, 10*time.Second, try)
+				assert.Greater(t, accepted/offered, 0.98)
+
+				time.Sleep(time.Second)
+				assert.Empty(t, r.ledger.Select(func(e *overlaytest.Entry) bool { return e.Deliveries == 0 && e.Key>>62 != 3 }))
+				for _, node := range r.nodes {
+					assert.Zero(t, node.Stats().Lost)
+					assert.LessOrEqual(t, node.Stats().Backlog, 16)
+				}
+			})
+		})
+	}
+}
+
+// byQuarters gives each of four members a quarter of the keys.
+func byQuarters(r *ring, at int, t overlay.Transit) (overlay.Route, error) {
+	owner := t.Key >> 62
+	route := r.onward(at, overlay.Transit{Key: owner})
+	if route.Next.ID == r.hosts[owner].ID() {
+		route.Keys = overlay.KeyRange{First: owner << 62, Last: (owner+1)<<62 - 1}
+	}
+	return route, nil
+}
+
+func TestReturnedMessagesArriveOnceTheHandlerRecovers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r := newRing(t, 2, ringOptions{capacity: 10_000})
-		impersonate(r, 1, creditAll)
-		errs := make(chan error, 1025)
-		for range cap(errs) {
-			go func() { errs <- r.request(1) }()
+		recovered := make(chan struct{})
+		r := newRing(t, 4, ringOptions{adjust: func(_ int, config *overlay.Config) {
+			handle := config.Handler
+			config.Handler = func(ctx context.Context, m overlay.Message) []byte {
+				<-recovered
+				return handle(ctx, m)
+			}
+		}})
+		for source := range 3 {
+			overlaytest.Offer(t, 100, 10*time.Second, func() error { return r.trySend(source, 3) })
 		}
-		require.ErrorIs(t, <-errs, congestion.ErrOverloaded)
-		require.NoError(t, r.nodes[0].Close())
-		for range cap(errs) - 1 {
-			require.ErrorIs(t, <-errs, overlay.ErrLost)
-		}
+		assert.Positive(t, r.nodes[3].Stats().Returned)
+		close(recovered)
+		assert.Len(t, r.ledger.RequireExactlyOnce(t, 5*time.Second), 12)
 	})
 }

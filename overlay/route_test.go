@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/sluice-p2p/sluice/internal/scale"
 	"github.com/sluice-p2p/sluice/overlay"
 	"github.com/sluice-p2p/sluice/overlay/internal/overlaytest"
 )
@@ -119,10 +120,10 @@ func TestMessagesLeaveALinkThatDoesNotMove(t *testing.T) {
 			return overlay.Route{Next: r.member(cmp.Or(at, int(next.Load()))), Acyclic: true}, nil
 		}})
 		overlaytest.Offer(t, 100, time.Second, func() error { return r.trySend(0, 0) })
-		waiting := r.nodes[0].Stats().Queued
+		waiting := r.nodes[0].Stats().Backlog - 2 // but for the handler's, and its next
 		require.Positive(t, waiting)
 		next.Store(2)
-		time.Sleep(31 * time.Second)
+		time.Sleep(3 * time.Second)
 		assert.EqualValues(t, waiting, r.nodes[2].Stats().Delivered)
 	})
 }
@@ -176,6 +177,67 @@ func TestCopiesReachEachPeerOnce(t *testing.T) {
 		time.Sleep(2 * time.Second)
 		assert.Len(t, r.ledger.Select(func(e *overlaytest.Entry) bool { return e.Deliveries == 3 }), 50)
 	})
+}
+
+func TestStuckPeerKeepsSomeCopiesAndCountsTheRest(t *testing.T) {
+	scale.Heavy(t)
+	synctest.Test(t, func(t *testing.T) {
+		const count, kept = 1200, 1 + 1024
+		r := newRing(t, 3, ringOptions{capacity: 10_000, adjust: slowAt(2, time.Hour), route: func(r *ring, at int, _ overlay.Transit) (overlay.Route, error) {
+			if at == 0 {
+				return overlay.Route{Next: r.member(0), Copies: []peer.AddrInfo{r.member(1), r.member(2)}}, nil
+			}
+			return overlay.Route{Next: r.member(at)}, nil
+		}})
+		start := time.Now()
+		for range count {
+			require.NoError(t, r.send(0, 0))
+		}
+
+		assert.Less(t, time.Since(start), 10*time.Second)
+		time.Sleep(6 * time.Second)
+		assert.EqualValues(t, count, r.nodes[1].Stats().Delivered)
+		assert.Equal(t, kept-1, r.nodes[2].Stats().Queued)
+		assert.EqualValues(t, count-kept, r.nodes[2].Stats().Lost)
+	})
+}
+
+// viaEither leads from member 0 to member 3, through member 1 or 2.
+func viaEither(asDetour bool) func(*ring, int, overlay.Transit) (overlay.Route, error) {
+	return func(r *ring, at int, _ overlay.Transit) (overlay.Route, error) {
+		switch other := []peer.AddrInfo{r.member(2)}; {
+		case at != 0:
+			return overlay.Route{Next: r.member(3)}, nil
+		case asDetour:
+			return overlay.Route{Next: r.member(1), Detours: other}, nil
+		default:
+			return overlay.Route{Next: r.member(1), Alternatives: other}, nil
+		}
+	}
+}
+
+func TestAlternativesShareTheLoadByCapacity(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRing(t, 4, ringOptions{route: viaEither(false), adjust: func(at int, config *overlay.Config) {
+			*config = overlaytest.Config([]float64{200, 30, 120, 200}[at], config.Handler)
+		}})
+		assert.InDelta(t, 120, r.goodput(120, func() error { return r.trySend(0, 0) }), 3)
+		assert.InDelta(t, 4, float64(r.nodes[2].Stats().Received)/float64(r.nodes[1].Stats().Received), 1)
+	})
+}
+
+func TestDetourIsOnlyForALinkThatDoesNotOpen(t *testing.T) {
+	for _, gone := range []bool{false, true} {
+		synctest.Test(t, func(t *testing.T) {
+			r := newRing(t, 4, ringOptions{route: viaEither(true)})
+			if gone {
+				r.net.Cut(r.hosts[1])
+			}
+			_, err := r.nodes[0].Request(within(t, time.Second), 0, r.ledger.Enter(0, 0))
+			require.NoError(t, err)
+			assert.Equal(t, gone, r.nodes[2].Stats().Received == 1)
+		})
+	}
 }
 
 func TestMergeJoinsOnlyWhatItMay(t *testing.T) {

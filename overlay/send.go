@@ -4,20 +4,16 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/sluice-p2p/sluice/overlay/internal/frame"
 )
-
-// The limits on a node's own messages that wait in it. One key may have
-// minBacklog in a queue, plus what has lately left that queue, and all keys
-// twice that. More would only add delay, and keep the pressure from the sender.
-const minBacklog, maxBacklog = 4, 1024
 
 // Send queues a message for the node that the key leads to, and waits while
 // there is no room for it. If it returns nil the message was accepted; if not,
 // nothing was sent. The payload is copied.
 func (n *Node) Send(ctx context.Context, key Key, payload []byte) error {
-	return n.send(ctx, key, payload, nil)
+	return n.send(ctx, n.newMessage(key, payload))
 }
 
 // TrySend is like Send, but where Send would wait it returns an error that
@@ -25,7 +21,7 @@ func (n *Node) Send(ctx context.Context, key Key, payload []byte) error {
 func (n *Node) TrySend(key Key, payload []byte) error {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	accepted, err := n.offer(key, payload, nil)
+	accepted, err := n.offer(n.newMessage(key, payload))
 	if err == nil && !accepted {
 		n.stats.Refused++
 		return errNoRoom
@@ -35,90 +31,119 @@ func (n *Node) TrySend(key Key, payload []byte) error {
 
 // Request is like Send, and then waits for the handler's reply, which comes
 // back the way the message went. A nil error therefore acknowledges delivery.
-// If a node or link on the way fails, the error wraps [ErrLost]. If a link has
-// 1,024 requests open already, it wraps [congestion.ErrOverloaded], and the
-// request is safe to repeat. One that ctx cuts short may still be delivered.
+// If a node or link on the way fails, the error wraps [ErrLost]. If it wraps
+// [congestion.ErrOverloaded], the request is safe to repeat.
+//
+// The deadline of ctx travels with the request, which is dropped wherever it
+// expires. One that ctx cuts short may still have been delivered.
 func (n *Node) Request(ctx context.Context, key Key, payload []byte) (reply []byte, err error) {
-	answered := make(chan frame.Answer, 1)
-	err = n.send(ctx, key, payload, func(status frame.Status, reply []byte) {
-		answered <- frame.Answer{Status: status, Reply: reply}
-	})
-	if err != nil {
+	m, answered := n.newMessage(key, payload), make(chan frame.Answer, 1)
+	m.Request, m.done = true, func(r frame.Result) { answered <- r.Answer }
+	m.deadline, _ = ctx.Deadline()
+	if err := n.send(ctx, m); err != nil {
 		return nil, err
 	}
 	select {
 	case a := <-answered: // Close answers too
 		return a.Reply, errorOf(a.Status)
 	case <-ctx.Done():
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		m.deadline = time.Now() // in case it is still here, or comes back
 		return nil, ctx.Err()
 	}
 }
 
-func (n *Node) send(ctx context.Context, key Key, payload []byte, answer func(frame.Status, []byte)) error {
-	for ctx.Err() == nil {
-		n.mu.Lock()
-		if accepted, err := n.offer(key, payload, answer); accepted || err != nil {
-			n.mu.Unlock()
-			return err
-		}
-		if n.room == nil {
-			n.room = make(chan struct{})
-		}
-		room := n.room
-		n.mu.Unlock()
-		select {
-		case <-room:
-		case <-ctx.Done():
-		}
+// newMessage borrows the payload, until the message is accepted.
+func (n *Node) newMessage(key Key, payload []byte) *message {
+	return &message{
+		Message: frame.Message{Count: 1, Key: uint64(key), Origin: n.self, Payload: payload},
+		from:    n.self,
+		offered: time.Now(),
+		done:    func(frame.Result) {},
 	}
-	return ctx.Err()
 }
 
-// offer queues a new message at the locked node, if there is room.
-func (n *Node) offer(key Key, payload []byte, answer func(frame.Status, []byte)) (accepted bool, err error) {
-	if n.leaving {
+func (n *Node) send(ctx context.Context, m *message) error {
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.admit() // those who wait come first
+	if accepted, err := n.offer(m); accepted || err != nil {
+		return err
+	}
+	outcome := n.senders.wait(m)
+	n.mu.Unlock()
+	select {
+	case err := <-outcome:
+		n.mu.Lock()
+		return err
+	case <-ctx.Done():
+		n.mu.Lock()
+		n.senders.release(m, ctx.Err())
+		return <-outcome
+	}
+}
+
+// offer accepts a new message at the locked node, if there is room.
+func (n *Node) offer(m *message) (accepted bool, err error) {
+	switch {
+	case n.leaving:
 		return false, ErrClosed
+	case len(m.Payload) > MaxPayload:
+		return false, fmt.Errorf("overlay: payload of %d bytes is over the limit of %d", len(m.Payload), MaxPayload)
+	case !n.own.hasRoom(time.Now(), Key(m.Key)):
+		return false, nil
 	}
-	if len(payload) > MaxPayload {
-		return false, fmt.Errorf("overlay: payload of %d bytes is over the limit of %d", len(payload), MaxPayload)
-	}
-	route, err := n.route(Transit{Key: key, From: n.self})
-	if err != nil || !n.hasRoom(key, &route) {
-		return false, err
+	return true, n.accept(m)
+}
+
+func (n *Node) accept(m *message) error {
+	route, err := n.route(m)
+	if err != nil {
+		return err
 	}
 	n.stats.Accepted++
-	n.stats.Backlog++
-	n.enqueue(&parcel{
-		Message: frame.Message{
-			Request: answer != nil, Count: 1, Key: uint64(key), Origin: n.self, Payload: bytes.Clone(payload),
-		},
-		from:   n.self,
-		answer: answer,
-		release: func() {
-			n.stats.Backlog--
-			n.wakeSenders()
-		},
-	}, &route)
-	return true, nil
+	m.Payload, m.queued = bytes.Clone(m.Payload), time.Now()
+	n.own.add(m, n.changed, m.done)
+	n.enqueue(m, &route)
+	return nil
 }
 
-func (n *Node) hasRoom(key Key, route *Route) bool {
-	fits := func(q *queue) bool {
-		all, withKey := q.count(n.self, uint64(key))
-		perKey := min(minBacklog+q.started.recent(), maxBacklog/4)
-		return all < 2*perKey && withKey < perKey
-	}
-	for _, to := range route.Copies {
-		if !fits(n.queueFor(to)) {
-			return false
+// admit accepts the messages of waiting senders, as far as there is room.
+func (n *Node) admit() {
+	now := time.Now()
+	hasRoom := func(m *message) bool { return !m.expired(now) && n.own.hasRoom(now, Key(m.Key)) }
+	for n.senders.length > 0 && !n.own.full(now) {
+		m := n.senders.peek(hasRoom)
+		if m == nil {
+			return
 		}
+		n.senders.release(m, n.accept(m))
 	}
-	return n.stats.Backlog < maxBacklog && fits(n.queueFor(route.Next))
 }
 
-func (n *Node) wakeSenders() {
-	if n.room != nil {
-		close(n.room)
-		n.room = nil
+// senders are the calls that wait for room. Each is a goroutine of the caller's,
+// which is their limit.
+type senders struct {
+	*queue
+	outcomes map[*message]chan<- error
+}
+
+func (s *senders) wait(m *message) <-chan error {
+	outcome := make(chan error, 1)
+	s.outcomes[m] = outcome
+	s.push(m)
+	return outcome
+}
+
+// release ends the wait of m, unless it has ended.
+func (s *senders) release(m *message, err error) {
+	if outcome, ok := s.outcomes[m]; ok {
+		delete(s.outcomes, m)
+		s.remove(m)
+		outcome <- err
 	}
 }

@@ -16,22 +16,31 @@ import (
 const (
 	// linkTimeout is how long a link may be silent before it counts as failed.
 	linkTimeout = 5 * time.Second
-	// maxRequests is the most requests on one link that await their answers.
-	maxRequests = 1024
+	// maxPending is the most messages on one link that await their results.
+	maxPending = 1024
 )
 
 // session is one stream of an outbound link, and what is outstanding on it.
 type session struct {
-	node   *Node
-	stream network.Stream
-	reader *bufio.Reader
-	wake   signal // the link's writer
+	node    *Node
+	stream  network.Stream
+	reader  *bufio.Reader
+	wake    signal // the link's writer
+	tracked bool   // the link is of version 2
 
 	// Guarded by the node's lock.
-	window  *window
-	answers map[uint32]func(frame.Status, []byte)
+	slots   *slots
+	pending map[uint32]*pending
+	load    frame.Load // the peer's
 	lastID  uint32
 	retired bool // it takes no more messages
+}
+
+// pending is a frame that has been sent, and awaits its result.
+type pending struct {
+	parts    []*message // several, if they were merged
+	sent     time.Time
+	credited time.Time // zero until then
 }
 
 // openSession returns once the peer has answered, so that no message is risked
@@ -50,7 +59,9 @@ func (n *Node) openSession(to peer.AddrInfo, wake signal) (*session, error) {
 		stream:  stream,
 		reader:  bufio.NewReader(stream),
 		wake:    wake,
-		answers: make(map[uint32]func(frame.Status, []byte)),
+		tracked: stream.Protocol() == n.config.Protocol+linkV2,
+		pending: make(map[uint32]*pending),
+		load:    unknownLoad,
 	}
 	start := time.Now()
 	if _, err := s.read(); err != nil { // the first frame is always a heartbeat
@@ -58,7 +69,7 @@ func (n *Node) openSession(to peer.AddrInfo, wake signal) (*session, error) {
 		release()
 		return nil, err
 	}
-	s.window = newWindow(time.Since(start))
+	s.slots = newSlots(time.Now(), time.Since(start), s.tracked)
 
 	n.mu.Lock()
 	defer n.mu.Unlock()
@@ -99,22 +110,43 @@ func (s *session) listen() error {
 }
 
 func (s *session) apply(receipt frame.Receipt) error {
+	now := time.Now()
 	switch r := receipt.(type) {
 	case frame.Credit:
-		now := time.Now()
 		for _, id := range r {
-			if !s.window.credit(now, id) {
+			if !s.slots.credit(now, id) {
 				return fmt.Errorf("credit for unknown message %d", id)
+			}
+			if p := s.pending[id]; p != nil {
+				p.credited = now
+				if !s.tracked && !p.parts[0].Request { // version 1 tells no more of it
+					s.finish(id, p.parts[0].result(frame.Delivered))
+				}
 			}
 			s.wake.raise()
 		}
 	case frame.Answer:
-		answer, ok := s.answers[r.ID]
-		if !ok {
+		p := s.pending[r.ID]
+		if p == nil || s.tracked || !p.parts[0].Request {
 			return fmt.Errorf("answer to unknown request %d", r.ID)
 		}
-		delete(s.answers, r.ID)
-		answer(r.Status, r.Reply)
+		result := p.parts[0].result(r.Status)
+		if result.Reply = r.Reply; !p.credited.IsZero() { // version 1 shows queues only by late credit
+			result.Base = now.Sub(p.credited)
+		}
+		s.finish(r.ID, result)
+	case frame.Result:
+		p := s.pending[r.ID]
+		if p == nil || !s.tracked {
+			return fmt.Errorf("result for unknown message %d", r.ID)
+		}
+		if r.Status == frame.Returned && p.parts[0].Pinned {
+			return fmt.Errorf("pinned message %d was returned", r.ID)
+		}
+		s.finish(r.ID, r)
+		s.wake.raise()
+	case frame.Load:
+		s.load = r
 	case frame.Leaving:
 		s.retired = true
 		s.wake.raise()
@@ -122,15 +154,30 @@ func (s *session) apply(receipt frame.Receipt) error {
 	return nil
 }
 
-// end closes the stream, and reports whatever is outstanding as lost. Sending
-// it again could deliver it twice.
+// finish passes a result on to the messages of a pending frame.
+func (s *session) finish(id uint32, r frame.Result) {
+	p := s.pending[id]
+	delete(s.pending, id)
+	r.Base += s.slots.roundTrip
+	for i, m := range p.parts {
+		own := r
+		if i > 0 { // it took no turn of its own, so its wait is no reason to send less
+			own.Base += p.sent.Sub(m.queued)
+		}
+		m.done(own)
+	}
+}
+
+// end closes the stream, and reports whatever is pending as lost. Sending it
+// again could deliver it twice.
 func (s *session) end(cause error) {
 	n := s.node
 	n.mu.Lock()
 	s.retired = true
-	n.stats.Lost += s.window.uncredited()
-	for _, answer := range s.answers {
-		answer(frame.Broken, nil)
+	for _, p := range s.pending {
+		for _, m := range p.parts {
+			n.drop(m, frame.Broken)
+		}
 	}
 	delete(n.sessions, s)
 	n.mu.Unlock()
@@ -141,23 +188,30 @@ func (s *session) end(cause error) {
 	}
 }
 
-func (s *session) fits(p *parcel) bool {
-	if p.acyclic {
-		return s.window.fitsShared(p.Key)
+func (s *session) fits(m *message) bool {
+	if s.tracked {
+		return s.slots.free() && len(s.pending) < maxPending
 	}
-	return s.window.fits(p.Key, p.Hops+1)
+	return s.slots.free() || !m.acyclic && m.Hops+1 > s.slots.farthest()
 }
 
-// take makes a parcel that fits outstanding, and returns the message to write.
-func (s *session) take(p *parcel) *frame.Message {
+// send makes a frame that fits pending, and completes it for this link.
+func (s *session) send(f frame.Message, parts []*message) *frame.Message {
+	now, m := time.Now(), parts[0]
 	s.lastID++
-	m := p.Message
-	m.ID, m.Hops, m.State = s.lastID, p.Hops+1, p.onward
-	s.window.take(&m)
-	if p.Request {
-		s.answers[m.ID] = p.answer
+	f.ID, f.Hops, f.State = s.lastID, m.Hops+1, m.onward
+	f.Tracked, f.Age, f.Timeout = s.tracked, now.Sub(m.offered), 0
+	if !m.deadline.IsZero() { // less the way there, and the reply's way back
+		f.Timeout = max(m.deadline.Sub(now)-s.slots.roundTrip, time.Millisecond)
 	}
-	return &m
+	s.slots.take(now, f.ID, f.Hops)
+	s.pending[f.ID] = &pending{parts: parts, sent: now}
+	for _, part := range parts {
+		if part.sent != nil {
+			part.sent()
+		}
+	}
+	return &f
 }
 
-func (s *session) settled() bool { return len(s.window.slots) == 0 && len(s.answers) == 0 }
+func (s *session) settled() bool { return len(s.slots.held) == 0 && len(s.pending) == 0 }

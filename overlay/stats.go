@@ -13,8 +13,13 @@ type Stats struct {
 	// Lost those that this node dropped or had on a link when it failed. In
 	// both, a merged message counts as all that it stands for.
 	Delivered, Lost uint64
-	// Queued is the number of messages that wait here, and Backlog the part of
-	// them that started here: the pressure that this node's senders face.
+	// Expired is the part of Lost that were requests whose callers had given up.
+	Expired uint64
+	// Returned counts the times that a message waited too long here, and went
+	// back to its source to try again.
+	Returned uint64
+	// Queued is the number of messages that wait here. Backlog is the number
+	// that started here and have yet to arrive: the pressure on this node's senders.
 	Queued, Backlog int
 	// Server describes admission. It is zero with [Config.DropAbove].
 	Server congestion.ServerStats
@@ -24,6 +29,7 @@ type Stats struct {
 func (n *Node) Stats() Stats {
 	n.mu.Lock()
 	stats := n.stats
+	stats.Queued, stats.Backlog = n.own.returned()+n.relayed.returned(), n.own.length
 	for q := range n.queues {
 		stats.Queued += q.length
 	}

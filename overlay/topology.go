@@ -8,8 +8,8 @@ const minWeight, maxWeight = 1e-3, 1e6
 // with the node locked: they must return at once, and must not call the Node.
 type Topology interface {
 	// Route returns the next step of a message. It is asked again if the
-	// message cannot take that step, and while a Send waits. An error drops the
-	// message or, at its source, refuses it.
+	// message cannot take that step, or comes back to try again. An error drops
+	// the message or, at its source, refuses it.
 	Route(Transit) (Route, error)
 	// Weight returns the claim of a neighbour's messages on this node's
 	// capacity and on its outgoing links, relative to the others'. Asked about
@@ -31,19 +31,28 @@ type Transit struct {
 }
 
 // Route is the next step of a message. The zero Route means that there is no
-// way on for now: the message waits, and holds up those behind it.
+// way on for now: the message waits.
 type Route struct {
 	// Next is the peer to forward to, or this node to deliver the message here.
 	// It needs addresses only if the host does not know them.
 	Next peer.AddrInfo
+	// Alternatives are peers that would do as well as Next. The message goes to
+	// the least loaded of them all.
+	Alternatives []peer.AddrInfo
+	// Detours are peers to use while the link to the chosen one is slow to open.
+	Detours []peer.AddrInfo
+	// Keys, if the message ends at Next, are all the keys that do. Should that
+	// node be slow, sources then hold back just these. If the range leaves out
+	// the message's key, as the zero value does, that key stands alone.
+	Keys KeyRange
 	// Copies are further peers that each get the message, as in a broadcast. A
-	// copy is never merged, answered or sent another way.
+	// copy is never merged, answered or sent another way, and a message that has
+	// copies is never returned to its source.
 	Copies []peer.AddrInfo
 	// State travels to the next node's Route. It is at most 255 bytes.
 	State []byte
 	// Acyclic promises that no link ahead of the message can be waiting for this
-	// one, as in a tree. It then always keeps to its turn. Otherwise the message
-	// that has come farthest may go out of turn, which prevents deadlock in any
-	// graph, and gives distant sources more than their weight.
+	// one, as in a tree. It matters only on a version 1 link, where otherwise the
+	// message that has come farthest may go out of turn, to prevent deadlock.
 	Acyclic bool
 }

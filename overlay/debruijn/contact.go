@@ -35,6 +35,20 @@ func (d distance) compare(a, b contact) int { return cmp.Compare(d(a), d(b)) }
 // nearest returns the contact at the least distance, of a list that is not empty.
 func (d distance) nearest(contacts []contact) contact { return slices.MinFunc(contacts, d.compare) }
 
+// nearestFew returns up to count different contacts, nearest first.
+func (d distance) nearestFew(count int, contacts []contact) []contact {
+	few := make([]contact, 0, count+1)
+	for _, c := range contacts {
+		if len(few) == count && d(c) > d(few[count-1]) {
+			continue
+		}
+		if i, found := slices.BinarySearchFunc(few, c, d.compare); !found {
+			few = slices.Insert(few, i, c)[:min(len(few)+1, count)]
+		}
+	}
+	return few
+}
+
 // beyond returns the contacts that lie farther than limit.
 func (d distance) beyond(limit contact, contacts []contact) []contact {
 	return slices.DeleteFunc(slices.Clone(contacts), func(c contact) bool { return d(c) <= d(limit) })

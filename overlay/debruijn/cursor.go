@@ -35,20 +35,6 @@ func (c cursor) shift(key uint64) cursor {
 	return cursor{point: c.point<<1 | key>>(c.steps-1)&1, steps: c.steps - 1}
 }
 
-// advance returns where a message goes from the owner of an arc, given the
-// state that it came with. Every hop either lowers steps or nears point, so no
-// route loops, however stale the nodes' tables are.
-func advance(a arc, key uint64, state []byte) (next cursor, arrived bool) {
-	own := plan(a, key)
-	if own.steps == 0 {
-		return own, true
-	}
-	if c, ok := parseCursor(state, key); ok && c.steps < own.steps {
-		return c, false // a stale edge fell short of its point
-	}
-	return own.shift(key), false
-}
-
 func (c cursor) encode() []byte { return binary.BigEndian.AppendUint64([]byte{c.steps}, c.point) }
 
 // parseCursor reports whether the state is a cursor that leads to the key.

@@ -16,7 +16,7 @@ func (r *ring) join(ctx context.Context, member contact) error {
 	if err != nil {
 		return err
 	}
-	r.update(func(t *table, now time.Time) { t.hearAnchor(now, &anchor) })
+	r.update(func(t *table, now time.Time) { t.hearShortcuts(now, anchor.run()) })
 	return r.enter(ctx, member)
 }
 

@@ -13,6 +13,10 @@ import (
 	"github.com/sluice-p2p/sluice/overlay/internal/upkeep"
 )
 
+// noticeTime is enough for the next check of a node that has left to be refused.
+// That takes a round trip, where a check of a closed host takes a timeout.
+const noticeTime = 2 * upkeep.Interval
+
 // Node is a member of a de Bruijn overlay. It is safe for concurrent use.
 type Node struct {
 	ring      *ring
@@ -69,10 +73,7 @@ func (n *Node) start() {
 		_ = n.forwarder.SetNetworkSize(r.estimate()) // it fails only for a size below 1
 		return upkeep.Interval
 	})
-	r.upkeep.Repeat(func(ctx context.Context) time.Duration {
-		r.checkShortcuts(ctx)
-		return upkeep.Interval
-	})
+	r.upkeep.Repeat(r.checkShortcuts)
 	r.upkeep.Repeat(r.reunite)
 }
 
@@ -97,8 +98,9 @@ func (n *Node) Stats() overlay.Stats { return n.forwarder.Stats() }
 // NetworkSize returns the node's estimate of the number of members.
 func (n *Node) NetworkSize() int { return n.ring.estimate() }
 
-// Neighbours returns the peers that the node routes to, without its spares. The
-// first is its successor, at whose [Position] its keys end.
+// Neighbours returns the node's edges in the de Bruijn graph. The first is its
+// successor, at whose [Position] its keys end. Messages also go to the nodes
+// around these, to spread the load.
 func (n *Node) Neighbours() (peers []peer.ID) {
 	n.ring.update(func(t *table, _ time.Time) {
 		for _, c := range t.edges() {
@@ -109,9 +111,18 @@ func (n *Node) Neighbours() (peers []peer.ID) {
 }
 
 // Leave hands the node's keys to its predecessor, and closes it without losing
-// a message; see [overlay.Node.Leave].
+// a message; see [overlay.Node.Leave]. It returns after about two seconds, or
+// as ctx ends, so that the host is still there to tell the neighbours.
 func (n *Node) Leave(ctx context.Context) error {
-	return errors.Join(n.ring.upkeep.Close(), n.forwarder.Leave(ctx))
+	noticed, alone := time.After(noticeTime), len(n.Neighbours()) == 0
+	err := errors.Join(n.ring.upkeep.Close(), n.forwarder.Leave(ctx))
+	if err == nil && !alone {
+		select {
+		case <-noticed:
+		case <-ctx.Done():
+		}
+	}
+	return err
 }
 
 // Close stops the node at once; see [overlay.Node.Close].

@@ -11,11 +11,11 @@ import (
 // reunionInterval is how often a node tries one of the nodes that it lost.
 const reunionInterval = 5 * time.Second
 
-// ask is call for a node of the table, which it leaves if it does not answer.
+// ask is call, and forgets a node that does not answer.
 func (r *ring) ask(ctx context.Context, to contact, req *request) (v view, ok bool) {
 	v, err := r.call(ctx, to, req)
 	if err != nil && ctx.Err() == nil {
-		r.Unreachable(to.ID)
+		r.update(func(t *table, now time.Time) { t.forget(now, to) })
 	}
 	return v, err == nil
 }
@@ -49,24 +49,28 @@ func (r *ring) probe(ctx context.Context, contacts []contact) {
 	wg.Wait()
 }
 
-// checkShortcuts renews the de Bruijn edges, from the view of the node nearest
-// to where they start.
-func (r *ring) checkShortcuts(ctx context.Context) {
-	var confirmed, anchor contact
+// checkShortcuts renews the shortcuts: it walks to the start of the image, and
+// collects views from there to its end. It asks one node an interval, on average.
+func (r *ring) checkShortcuts(ctx context.Context) time.Duration {
+	var (
+		s    survey
+		next contact
+	)
+	r.update(func(t *table, _ time.Time) { s.image, next = t.image(), t.anchor() })
 	for range maxWalk {
-		v := r.view(func(t *table, _ time.Time) { anchor = t.anchor() })
-		if anchor.ID == confirmed.ID || ctx.Err() != nil {
-			return
+		v, ok := r.view(nil), true
+		if next.ID != r.self.ID {
+			v, ok = r.ask(ctx, next, &request{verb: look})
 		}
-		if anchor.ID != r.self.ID {
-			var ok bool
-			if v, ok = r.ask(ctx, anchor, &request{verb: look}); !ok {
-				continue
-			}
+		if !ok { // it is shunned now, so the next survey goes another way
+			return upkeep.RetryInterval
 		}
-		confirmed = anchor
-		r.update(func(t *table, now time.Time) { t.hearAnchor(now, &v) })
+		r.update(func(t *table, now time.Time) { next, ok = s.hear(now, t, &v) })
+		if !ok {
+			break
+		}
 	}
+	return time.Duration(max(s.views, 1)) * upkeep.Interval
 }
 
 // reunite tries a node that was lost. If it answers, it may be on a ring that a
@@ -76,7 +80,7 @@ func (r *ring) reunite(ctx context.Context) time.Duration {
 		lost contact
 		ok   bool
 	)
-	r.update(func(t *table, now time.Time) { lost, ok = t.suspects.next(now, len(t.successors) == 0) })
+	r.update(func(t *table, _ time.Time) { lost, ok = t.suspects.next() })
 	if !ok {
 		return reunionInterval
 	}

@@ -1,7 +1,7 @@
 package debruijn
 
 import (
-	"math"
+	"slices"
 	"sync"
 	"time"
 
@@ -21,11 +21,10 @@ type ring struct {
 
 	mu    sync.Mutex
 	table table
-	size  int // the estimate of N at the latest check
 }
 
 func newRing(h host.Host, service *upkeep.Service) *ring {
-	r := &ring{host: h, self: newContact(peer.AddrInfo{ID: h.ID()}), upkeep: service, placed: make(chan struct{}), size: 1}
+	r := &ring{host: h, self: newContact(peer.AddrInfo{ID: h.ID()}), upkeep: service, placed: make(chan struct{})}
 	r.table.self = r.self
 	return r
 }
@@ -39,26 +38,20 @@ func (r *ring) Route(t overlay.Transit) (overlay.Route, error) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	next, state := r.table.route(uint64(t.Key), t.State)
-	return overlay.Route{Next: next.AddrInfo, State: state}, nil
+	return r.table.route(uint64(t.Key), t.State), nil
 }
 
-// Weight implements overlay.Topology. A message crosses about log₂ N links, so
-// that many pass through a node for each that starts there. Weighing them so
-// spends capacity on finishing messages before starting others, and yet shuts
-// no source out.
-func (r *ring) Weight(p peer.ID) float64 {
-	if p != r.self.ID {
-		return 1
-	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return 1 / math.Log2(float64(r.size)+1)
-}
+// Weight implements overlay.Topology. Sources get their shares from their windows.
+func (*ring) Weight(peer.ID) float64 { return 1 }
 
 // Unreachable implements overlay.Topology.
 func (r *ring) Unreachable(p peer.ID) {
-	r.update(func(t *table, now time.Time) { t.forget(now, p) })
+	r.update(func(t *table, now time.Time) {
+		known := t.known()
+		if i := slices.IndexFunc(known, func(c contact) bool { return c.ID == p }); i >= 0 {
+			t.forget(now, known[i])
+		}
+	})
 }
 
 func (r *ring) update(change func(t *table, now time.Time)) {
@@ -79,10 +72,9 @@ func (r *ring) view(change func(t *table, now time.Time)) (v view) {
 	return v
 }
 
-// estimate renews the estimate of N.
+// estimate returns the estimate of N.
 func (r *ring) estimate() int {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.size = r.table.size()
-	return r.size
+	return r.table.size()
 }

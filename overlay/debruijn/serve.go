@@ -9,6 +9,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/sluice-p2p/sluice/overlay"
 	"github.com/sluice-p2p/sluice/overlay/internal/upkeep"
 )
 
@@ -49,19 +50,18 @@ func (r *ring) serve(ctx context.Context, from peer.ID, data []byte) ([]byte, er
 	return v.encode(), nil
 }
 
-// find passes a request along the route to its key. Going hop by hop, it uses
-// connections that are there already.
+// find passes a request along the route to its key.
 func (r *ring) find(ctx context.Context, req request) (view, error) {
-	var next contact
-	v := r.view(func(t *table, _ time.Time) { next, req.state = t.route(req.key, req.state) })
-	if next.ID == r.self.ID {
+	var route overlay.Route
+	v := r.view(func(t *table, _ time.Time) { route = t.route(req.key, req.state) })
+	if req.state = route.State; route.Next.ID == r.self.ID {
 		return v, nil
 	}
 	if req.hops == math.MaxUint8 {
 		return view{}, errors.New("search ran out of hops")
 	}
 	req.hops++
-	return r.call(ctx, next, &req)
+	return r.call(ctx, newContact(route.Next), &req)
 }
 
 // call sends a request, and returns the view that answers it.

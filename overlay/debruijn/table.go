@@ -5,8 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/libp2p/go-libp2p/core/peer"
-
 	"github.com/sluice-p2p/sluice/overlay/internal/upkeep"
 )
 
@@ -14,7 +12,8 @@ const (
 	// The ring survives the loss of any maxSuccessors-1 nodes in a row.
 	maxSuccessors   = 8
 	maxPredecessors = 4
-	maxShortcuts    = maxPredecessors + 1 + maxSuccessors
+	// maxShortcuts is one view, and the successors of two more.
+	maxShortcuts = maxPredecessors + 1 + 3*maxSuccessors
 )
 
 // view is what a node tells others of its part of the ring, nearest first.
@@ -31,14 +30,18 @@ func (v *view) arc() arc {
 	return arc{v.self.position, v.successors[0].position - v.self.position}
 }
 
-func (v *view) all() []contact { return slices.Concat([]contact{v.self}, v.successors, v.predecessors) }
+// run returns the nodes of the view in ring order. In a small ring, some come twice.
+func (v *view) run() []contact {
+	run := slices.Clone(v.predecessors)
+	slices.Reverse(run)
+	return slices.Concat(run, []contact{v.self}, v.successors)
+}
 
 // table is all that a node knows of the ring. It does no I/O and has no lock.
 // Its lists are replaced, never changed in place, so a copy of one stays valid.
 type table struct {
 	view
-	// shortcuts are the nodes around twice this node's position. Those that own
-	// part of its arc doubled are its de Bruijn edges; the others are spares.
+	// shortcuts are a run of nodes, in ring order, that covers the node's image.
 	shortcuts        []contact
 	predecessorHeard time.Time
 	suspects         suspects
@@ -46,18 +49,7 @@ type table struct {
 
 func (t *table) known() []contact { return slices.Concat(t.successors, t.shortcuts, t.predecessors) }
 
-// route returns the next hop of a message, and its state. The next hop is the
-// node itself if it owns the key.
-func (t *table) route(key uint64, state []byte) (contact, []byte) {
-	c, arrived := advance(t.arc(), key, state)
-	if arrived {
-		return t.self, nil
-	}
-	return before(c.point).nearest(t.known()), c.encode()
-}
-
-// edges returns the nodes that routing uses while tables are up to date. Only
-// where an arc is too long for its owner's shortcuts does it need others.
+// edges returns the successor, and the known owners of the node's arc doubled.
 func (t *table) edges() []contact {
 	if len(t.successors) == 0 {
 		return nil
@@ -124,14 +116,27 @@ func (t *table) hearSuccessor(now time.Time, v *view) {
 		d.within(v.self, t.successors)) // they joined while the call was under way
 }
 
-// hearAnchor applies the view of the node nearest to twice this one's position.
-func (t *table) hearAnchor(now time.Time, v *view) {
-	t.shortcuts = t.sift(now, around(2*t.self.position), maxShortcuts, v.all())
+// image returns the points that the shortcuts should cover: the arcs of this
+// node and of the overlap on either side, doubled.
+func (t *table) image() arc {
+	from, to := t.self.position, t.self.position
+	if n := min(overlap, len(t.predecessors)); n > 0 {
+		from = t.predecessors[n-1].position
+	}
+	if n := min(overlap+1, len(t.successors)); n > 0 {
+		to = t.successors[n-1].position
+	}
+	return arc{2 * from, 2 * min(to-from, math.MaxInt64)}
 }
 
-// anchor returns the known node nearest to twice this one's position.
+// hearShortcuts applies a run of nodes in ring order, which is not empty.
+func (t *table) hearShortcuts(now time.Time, run []contact) {
+	t.shortcuts = t.sift(now, after(run[0].position), maxShortcuts, run)
+}
+
+// anchor returns the known node nearest to the start of the image.
 func (t *table) anchor() contact {
-	return around(2 * t.self.position).nearest(append(t.known(), t.self))
+	return around(t.image().start).nearest(append(t.known(), t.self))
 }
 
 // settleAfter takes the place that the node with the given view has granted.
@@ -146,13 +151,9 @@ func (t *table) settleAfter(now time.Time, v *view) {
 }
 
 // forget removes a node that has failed.
-func (t *table) forget(now time.Time, id peer.ID) {
-	known := t.known()
-	i := slices.IndexFunc(known, func(c contact) bool { return c.ID == id })
-	if i < 0 {
-		return
-	}
-	t.suspects.add(now, known[i])
+func (t *table) forget(now time.Time, c contact) {
+	id := c.ID
+	t.suspects.add(now, c)
 	t.successors, t.predecessors, t.shortcuts = without(id, t.successors), without(id, t.predecessors), without(id, t.shortcuts)
 	if len(t.successors) == 0 {
 		// Any node will do: predecessors lead back from it to the right one.

@@ -70,13 +70,8 @@ func parseRequest(data []byte) (r request, err error) {
 func (v *view) encode() []byte {
 	var b cryptobyte.Builder
 	upkeep.AddContact(&b, v.self.AddrInfo)
-	for _, list := range [][]contact{v.successors, v.predecessors} {
-		infos := make([]peer.AddrInfo, len(list))
-		for i, c := range list {
-			infos[i] = c.AddrInfo
-		}
-		upkeep.AddContacts(&b, infos)
-	}
+	upkeep.AddContacts(&b, addrInfos(v.successors))
+	upkeep.AddContacts(&b, addrInfos(v.predecessors))
 	return b.BytesOrPanic()
 }
 

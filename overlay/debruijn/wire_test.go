@@ -34,11 +34,13 @@ func FuzzView(f *testing.F) {
 		require.Equal(t, v, again)
 
 		own, now := *tables[0], time.Now()
-		for _, apply := range []func(time.Time, *view){own.hearSuccessor, own.hearPredecessor, own.hearAnchor, own.settleAfter} {
+		surveyed := func(now time.Time, v *view) { (&survey{image: own.image()}).hear(now, &own, v) }
+		for _, apply := range []func(time.Time, *view){own.hearSuccessor, own.hearPredecessor, surveyed, own.settleAfter} {
 			apply(now, &v)
 			require.LessOrEqual(t, len(own.known()), maxSuccessors+maxPredecessors+maxShortcuts)
 			require.Equal(t, own.known(), without(own.self.ID, own.known()))
 			require.Positive(t, own.size())
+			require.NotEmpty(t, own.route(v.self.position, nil).Next.ID)
 		}
 	})
 }
@@ -49,7 +51,7 @@ func FuzzCursor(f *testing.F) {
 	f.Add(uint64(1<<63), cursor{point: 1 << 60, steps: 3}.encode())
 	f.Add(uint64(0), cursor{steps: 255}.encode())
 	f.Fuzz(func(t *testing.T, key uint64, state []byte) {
-		path := follow(t, tables, tables[0], key, state)
+		path := follow(t, tables, tables[0], key, state, next)
 		require.True(t, path[len(path)-1].arc().contains(key))
 	})
 }

@@ -67,7 +67,10 @@ func (b *branch) routeBroadcast(t overlay.Transit) (overlay.Route, error) {
 		}
 		b.broadcasts = append(b.broadcasts[max(0, len(b.broadcasts)+1-rememberedBroadcasts):], id)
 	}
-	route := overlay.Route{Next: peer.AddrInfo{ID: f.self}, State: id[:]}
+	// Copies is not empty even at a leaf, so that a broadcast that now counts as
+	// heard is not returned and routed again.
+	self := peer.AddrInfo{ID: f.self}
+	route := overlay.Route{Next: self, Copies: []peer.AddrInfo{self}, State: id[:]}
 	for _, c := range f.children {
 		route.Copies = append(route.Copies, c.AddrInfo)
 	}

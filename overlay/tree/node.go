@@ -104,7 +104,9 @@ func (n *Node) Request(ctx context.Context, payload []byte) (reply []byte, err e
 }
 
 // Broadcast sends a payload to every node, at the pace of the slowest. Only the
-// root can. A node misses the broadcasts that pass while it has no parent.
+// root can. A node that is stuck for over a second holds up no other: it keeps
+// 1,024 broadcasts for later, and counts the rest as lost. A node misses the
+// broadcasts that pass while it has no parent.
 func (n *Node) Broadcast(ctx context.Context, payload []byte) error {
 	return n.forwarder.Send(ctx, broadcastKey, payload)
 }

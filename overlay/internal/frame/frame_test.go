@@ -3,9 +3,11 @@ package frame_test
 import (
 	"bufio"
 	"bytes"
+	"encoding/hex"
 	"errors"
 	"io"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -22,6 +24,11 @@ var (
 	// The examples of docs/overlay-wire.md.
 	request = frame.Message{ID: 7, Request: true, Hops: 2, Count: 1, Key: 0x1122334455667788, Origin: origin, State: []byte{9}, Payload: []byte("hi")}
 	answer  = frame.Answer{ID: 7, Status: frame.Delivered, Reply: []byte("ok")}
+	tracked = frame.Message{
+		ID: 7, Request: true, Hops: 2, Count: 1, Key: 0x1122334455667788, Origin: origin, State: []byte{9}, Payload: []byte("hi"),
+		Tracked: true, Age: 16 * time.Millisecond, Timeout: time.Second,
+	}
+	result = frame.Result{Answer: answer, Base: time.Millisecond, First: 0x11 << 56, Last: 0x12 << 56}
 )
 
 func TestFramesAreAsDocumented(t *testing.T) {
@@ -31,6 +38,10 @@ func TestFramesAreAsDocumented(t *testing.T) {
 	link.Reset()
 	require.NoError(t, frame.Write(&link, frame.Credit{7}.Encode(), answer.Encode(), frame.Leaving{}.Encode()))
 	assert.Equal(t, "\x05\x03\x00\x00\x00\x07"+"\x08\x04\x00\x00\x00\x07\x00ok"+"\x01\x05", link.String())
+	link.Reset()
+	require.NoError(t, frame.Write(&link, tracked.Encode(), result.Encode(), frame.Load(80).Encode()))
+	assert.Equal(t, "23060100000010000003e8"+hex.EncodeToString(request.Encode()[1:])+
+		"1c07000003e81100000000000000120000000000000000000007006f6b"+"020850", hex.EncodeToString(link.Bytes()))
 }
 
 func TestMessagesSurviveALink(t *testing.T) {
@@ -44,6 +55,9 @@ func TestMessagesSurviveALink(t *testing.T) {
 			Origin:  origin,
 			State:   bytes.Repeat([]byte{1}, rapid.IntRange(0, frame.MaxState).Draw(t, "state")),
 			Payload: bytes.Repeat([]byte{2}, rapid.IntRange(0, frame.MaxPayload).Draw(t, "payload")),
+		}
+		if sent.Tracked = rapid.Bool().Draw(t, "tracked"); sent.Tracked {
+			sent.Pinned, sent.Age = rapid.Bool().Draw(t, "pinned"), time.Duration(rapid.Uint32().Draw(t, "age"))*time.Millisecond
 		}
 		var link bytes.Buffer
 		require.NoError(t, frame.Write(&link, sent.Encode()))
@@ -60,6 +74,7 @@ func TestMalformedFramesAreNamed(t *testing.T) {
 	for want, change := range map[string]func(*frame.Message){
 		"crossed no link": func(m *frame.Message) { m.Hops = 0 },
 		"stands for 0":    func(m *frame.Message) { m.Count = 0 },
+		"is no request":   func(m *frame.Message) { m.Tracked, m.Request, m.Timeout = true, false, time.Second },
 		"origin":          func(m *frame.Message) { m.Origin = "not an ID" },
 		"over the limit":  func(m *frame.Message) { m.Payload = large },
 	} {
@@ -69,11 +84,13 @@ func TestMalformedFramesAreNamed(t *testing.T) {
 		assert.ErrorContains(t, err, want)
 	}
 	for want, data := range map[string][]byte{
-		"not a receipt":  request.Encode(),
-		"truncated":      frame.Credit{1}.Encode()[:4],
-		"unknown status": frame.Answer{Status: frame.ReplyTooLarge + 1}.Encode(),
-		"over the limit": frame.Answer{Reply: large}.Encode(),
-		"has a body":     append(frame.Leaving{}.Encode(), 0),
+		"not a receipt":    request.Encode(),
+		"truncated":        frame.Credit{1}.Encode()[:4],
+		"unknown status":   frame.Answer{Status: frame.ReplyTooLarge + 1}.Encode(),
+		"over the limit":   frame.Answer{Reply: large}.Encode(),
+		"unknown status 8": frame.Result{Answer: frame.Answer{Status: frame.Expired + 1}}.Encode(),
+		"load report":      append(frame.Load(1).Encode(), 0),
+		"has a body":       append(frame.Leaving{}.Encode(), 0),
 	} {
 		_, err := frame.ParseReceipt(data)
 		assert.ErrorContains(t, err, want)
@@ -84,7 +101,8 @@ func TestMalformedFramesAreNamed(t *testing.T) {
 // bytes, and only a stream that ends between frames may end cleanly.
 func FuzzLink(f *testing.F) {
 	var link bytes.Buffer
-	require.NoError(f, frame.Write(&link, request.Encode(), frame.Credit{1, 2}.Encode(), answer.Encode(), frame.Leaving{}.Encode()))
+	require.NoError(f, frame.Write(&link, request.Encode(), frame.Credit{1, 2}.Encode(), answer.Encode(), frame.Leaving{}.Encode(),
+		tracked.Encode(), result.Encode(), frame.Load(80).Encode()))
 	for _, seed := range [][]byte{link.Bytes(), link.Bytes()[:1], link.Bytes()[:9], {0x80}, {0x80, 0}, {0xff, 0xff, 0xff, 0x7f}} {
 		f.Add(seed)
 	}

@@ -26,7 +26,7 @@ func (s *Service) Join(ctx context.Context, member peer.AddrInfo, attempt func(c
 	}
 	ctx, cancel := context.WithTimeout(ctx, joinTimeout)
 	defer cancel()
-	if err := s.host.Connect(ctx, member); err != nil {
+	if err := s.connect(ctx, member); err != nil {
 		return fmt.Errorf("member is unreachable: %w", err)
 	}
 	for {

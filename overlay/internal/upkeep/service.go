@@ -14,8 +14,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
-	"github.com/libp2p/go-libp2p/core/peerstore"
 	"github.com/libp2p/go-libp2p/core/protocol"
+	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 
 	"github.com/sluice-p2p/sluice/congestion"
 )
@@ -120,7 +120,9 @@ func (s *Service) answer(stream network.Stream, handler Handler) error {
 func (s *Service) Call(ctx context.Context, timeout time.Duration, to peer.AddrInfo, request []byte) (reply []byte, err error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	s.host.Peerstore().AddAddrs(to.ID, to.Addrs, peerstore.TempAddrTTL)
+	if err := s.connect(ctx, to); err != nil {
+		return nil, fmt.Errorf("no answer from %s: %w", to.ID, err)
+	}
 	err = s.client.Do(ctx, to.ID, s.id, func(stream network.Stream) (err error) {
 		defer context.AfterFunc(ctx, func() { stream.Reset() })()
 		if _, err := stream.Write(request); err != nil {
@@ -136,6 +138,16 @@ func (s *Service) Call(ctx context.Context, timeout time.Duration, to peer.AddrI
 		return nil, fmt.Errorf("no answer from %s: %w", to.ID, ctx.Err())
 	}
 	return reply, err
+}
+
+// connect is the host's Connect without its dial backoff, which grows to five
+// minutes and would keep a node from a peer that is back. Callers pace themselves.
+func (s *Service) connect(ctx context.Context, to peer.AddrInfo) error {
+	err := s.host.Connect(ctx, to)
+	if errors.Is(err, swarm.ErrDialBackoff) {
+		return s.host.Connect(network.WithForceDirectDial(ctx, "overlay upkeep"), to)
+	}
+	return err
 }
 
 // Repeat calls step until Retire, each time after the delay that it last returned.

@@ -1,0 +1,89 @@
+package overlay
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/sluice-p2p/sluice/overlay/internal/frame"
+	"github.com/sluice-p2p/sluice/overlay/internal/property"
+)
+
+func TestOutboxEndsEachMessageOnceWhateverRangesItHears(t *testing.T) {
+	property.Check(t, func(t *rapid.T) {
+		var (
+			o, keys     = newOutbox(), rapid.Uint64Range(0, 300)
+			away        []*message
+			added, done int
+		)
+		t.Repeat(map[string]func(*rapid.T){
+			"add": func(t *rapid.T) {
+				m := &message{Message: frame.Message{Key: keys.Draw(t, "key")}}
+				o.add(m, newSignal(), func(frame.Result) { done++ })
+				away, added = append(away, m), added+1
+			},
+			"result": func(t *rapid.T) {
+				if len(away) == 0 {
+					t.Skip()
+				}
+				i := rapid.IntRange(0, len(away)-1).Draw(t, "which")
+				status := rapid.SampledFrom([]frame.Status{frame.Delivered, frame.Returned, frame.Broken}).Draw(t, "status")
+				away[i].done(frame.Result{Answer: frame.Answer{Status: status}, First: keys.Draw(t, "first"), Last: keys.Draw(t, "last")})
+				away = slices.Delete(away, i, i+1)
+			},
+			"wait": func(t *rapid.T) {
+				later := time.Now().Add(time.Minute)
+				o.age(later)
+				away = append(away, o.due(later)...)
+				require.Zero(t, o.recent)
+				require.True(t, o.length == 0 || len(away) > 0, "no flow rests for ever")
+			},
+			"": func(t *rapid.T) {
+				require.Equal(t, added-done, o.length)
+				require.Equal(t, o.length, len(away)+o.returned())
+			},
+		})
+	})
+}
+
+func TestOutboxForgetsIdleFlows(t *testing.T) {
+	o := newOutbox()
+	for key := range uint64(1000) {
+		m := &message{Message: frame.Message{Key: key}}
+		o.add(m, newSignal(), func(frame.Result) {})
+		m.done(m.result(frame.Delivered))
+	}
+	assert.LessOrEqual(t, len(o.flows), maxIdleFlows+1)
+}
+
+func TestWindowSettlesAtOneRateAtAnyDistance(t *testing.T) {
+	const wait = 150 * time.Millisecond
+	for _, base := range []time.Duration{0, 100 * time.Millisecond, time.Second} {
+		w := window{initial: 4, queued: 1, size: 4}
+		for range 10_000 {
+			w.update(time.Time{}, base+wait, base, int(w.size))
+		}
+		assert.InEpsilon(t, 1/(wait-targetWait).Seconds(), w.size/(base+wait).Seconds(), 0.01)
+	}
+}
+
+func TestOnlyTheFarthestMessagePassesFullSlotsOfVersion1(t *testing.T) {
+	now := time.Now()
+	s := &session{slots: newSlots(now, time.Second, false)}
+	for range 1000 {
+		s.slots.credits.mark(now)
+	}
+	for hops := range uint8(frame.MaxHops) {
+		m := &message{Message: frame.Message{Hops: hops}}
+		require.True(t, s.fits(m))
+		require.Equal(t, s.slots.free(), s.fits(&message{Message: m.Message, acyclic: true}))
+		for s.fits(m) {
+			s.slots.take(now, uint32(len(s.slots.held)), hops+1)
+		}
+	}
+	assert.Len(t, s.slots.held, maxUncredited-1, "within what a receiver allows")
+}
