@@ -81,6 +81,7 @@ func TestImpatientCallersKeepTheHandlerUseful(t *testing.T) {
 				from, until := time.Now().Add(5*c.timeout), time.Now().Add(15*c.timeout)
 				for caller := range 90 {
 					wg.Go(func() {
+						time.Sleep(time.Duration(caller) * c.timeout / 90)
 						for time.Now().Before(until) {
 							ctx := within(t, c.timeout)
 							if _, err := r.nodes[caller%3].Request(ctx, 3, nil); err != nil {
