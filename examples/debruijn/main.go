@@ -23,9 +23,8 @@ var example = demo.Overlay{
 	Name: "debruijn",
 	About: "A de Bruijn overlay, which routes messages by key.\n" +
 		"A line typed at a node goes to the owner of its first word.",
-	Remark:   "Equal shares are not expected here: sources differ in how busy the nodes on their routes are.\n",
 	Capacity: 100,
-	// Each message uses the capacity of about log₂ N nodes.
+	// All the capacity, if each message used that of log₂ N nodes.
 	Throughput: func(nodes int, capacity float64) float64 {
 		return float64(nodes) * capacity / math.Log2(float64(nodes))
 	},

@@ -23,13 +23,11 @@ import (
 type Overlay struct {
 	// Name is the command's, and About opens its help.
 	Name, About string
-	// Remark, if any, follows the demo's summary and helps to read it.
-	Remark string
 	// Capacity is the default of -capacity.
 	Capacity float64
 	// Sinks is how many of the first nodes send no load.
 	Sinks int
-	// Throughput returns the most messages a second that the overlay could deliver.
+	// Throughput returns the messages a second that -overload is a multiple of.
 	Throughput func(nodes int, capacity float64) float64
 	// Start creates an overlay or, if via is not nil, joins one. A node shows
 	// what it hears other than through config.Handler by calling show.
@@ -70,15 +68,26 @@ func Run(ctx context.Context, o Overlay, args []string, stdin io.Reader, stdout,
 	case err != nil:
 		fmt.Fprintf(stderr, "%s: %v\nRun with -help for the flags.\n", o.Name, err)
 		return 2
-	case s.single:
-		err = runSingle(ctx, &o, s, stdin, stdout, stderr)
-	default:
-		err = runSwarm(ctx, &o, s, stdout)
 	}
-	if err != nil {
+	if err := run(ctx, &o, s, stdin, stdout, stderr); err != nil {
 		// The topology's package has the command's name, and may have put it first.
 		fmt.Fprintf(stderr, "%s: %s\n", o.Name, strings.TrimPrefix(err.Error(), o.Name+": "))
 		return 1
 	}
 	return 0
+}
+
+func run(ctx context.Context, o *Overlay, s *settings, stdin io.Reader, stdout, stderr io.Writer) error {
+	if s.metrics != "" {
+		tracer, stop, err := serveMetrics(s.metrics, stderr)
+		if err != nil {
+			return fmt.Errorf("-metrics: %w", err)
+		}
+		defer stop()
+		s.tracer = tracer
+	}
+	if s.single {
+		return runSingle(ctx, o, s, stdin, stdout, stderr)
+	}
+	return runDemo(ctx, o, s, stdout)
 }

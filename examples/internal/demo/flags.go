@@ -23,6 +23,8 @@ import (
 type settings struct {
 	capacity float64
 	law      string
+	metrics  string            // the address to serve them on, if any
+	tracer   congestion.Tracer // that collects them
 
 	nodes    int
 	duration time.Duration
@@ -43,20 +45,21 @@ var (
 )
 
 func parseFlags(o *Overlay, args []string, help io.Writer) (*settings, error) {
-	var s settings
+	s := settings{nodes: 32, duration: 10 * time.Second, seed: 1}
 	flags := flag.NewFlagSet(o.Name, flag.ContinueOnError)
 	flags.SetOutput(io.Discard)
 	flags.Float64Var(&s.capacity, "capacity", o.Capacity, "messages a second that each node admits")
 	flags.StringVar(&s.law, "law", "share", "congestion control: share, paper or none")
-	flags.IntVar(&s.nodes, "nodes", 32, "demo: number of nodes")
-	flags.DurationVar(&s.duration, "duration", 10*time.Second, "demo: how long to send")
-	flags.Float64Var(&s.overload, "overload", 4, "demo: offered load, as a multiple of the most that the overlay could deliver")
-	flags.Uint64Var(&s.seed, "seed", 1, "demo: fixes the peer IDs and the shape of the overlay")
+	flags.Func("metrics", "serve Prometheus metrics on this loopback `address`, such as 127.0.0.1:9090", loopback(&s.metrics))
+	flags.Func("nodes", "demo: `number` of nodes (default 32)", whole(&s.nodes))
+	flags.Func("duration", "demo: the `time` to send for (default 10s)", duration(&s.duration))
+	flags.Float64Var(&s.overload, "overload", 4, "demo: offered load, as a multiple of the overlay's nominal throughput")
+	flags.Func("seed", "demo: a `number` that fixes the peer IDs and the shape of the overlay (default 1)", whole(&s.seed))
 	flags.BoolVar(&s.json, "json", false, "demo: print only the summary, as one JSON object")
-	flags.StringVar(&s.report, "report", "", "demo: write a self-contained HTML report to this `file`")
+	flags.Func("report", "demo: write a self-contained HTML report to this `file`", fileName(&s.report))
 	listen := flags.String("listen", localhost.TCP, "run one node, on this `multiaddr`")
 	join := flags.String("join", "", "run one node, which joins the member at this `multiaddr`")
-	flags.StringVar(&s.keyFile, "key", "", "run one node, with the private key in this `file`, which is created if missing")
+	flags.Func("key", "run one node, at a fixed port, with the private key in this `file`, which is created if missing", fileName(&s.keyFile))
 
 	if err := flags.Parse(args); err != nil {
 		if errors.Is(err, flag.ErrHelp) {
@@ -80,6 +83,8 @@ func parseFlags(o *Overlay, args []string, help io.Writer) (*settings, error) {
 	}
 	if !slices.Contains([]string{"share", "paper", "none"}, s.law) {
 		lawErr = fmt.Errorf("-law must be share, paper or none, got %q", s.law)
+	} else if s.law == "none" && s.metrics != "" {
+		lawErr = errors.New("-metrics reports on congestion control, which -law none turns off")
 	}
 	return &s, errors.Join(listenErr, joinErr, lawErr,
 		inRange("capacity", s.capacity, 1, 100_000),
@@ -141,6 +146,9 @@ func (s *settings) config(o *Overlay, handler overlay.Handler) overlay.Config {
 		}
 	default:
 		config.Server = []congestion.ServerOption{congestion.WithCapacity(s.capacity)}
+	}
+	if s.tracer != nil && s.law != "none" {
+		config.Server = append(config.Server, congestion.WithTracer(s.tracer))
 	}
 	return config
 }

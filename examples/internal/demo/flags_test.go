@@ -2,6 +2,7 @@ package demo
 
 import (
 	"io"
+	"net/netip"
 	"strings"
 	"testing"
 
@@ -12,16 +13,23 @@ import (
 
 func TestBadFlagsAreNamed(t *testing.T) {
 	for args, want := range map[string]string{
-		"-nodes 1":        "-nodes must be from 2",
-		"-nodes many":     "flag -nodes",
-		"-capacity NaN":   "-capacity must be",
-		"-capacity -5":    "-capacity must be",
-		"-duration 0":     "-duration must be",
-		"-duration 10":    "flag -duration",
-		"-overload Inf":   "-overload must be",
-		"-law fair":       "share, paper or none",
-		"-key file -json": "-key runs one node, but -json is for the demo",
-		"-json true":      `unexpected argument "true"`,
+		"-nodes 1":                       "-nodes must be from 2",
+		"-nodes many":                    "flag -nodes",
+		"-capacity NaN":                  "-capacity must be",
+		"-capacity -5":                   "-capacity must be",
+		"-duration 0":                    "-duration must be",
+		"-duration 10":                   "flag -duration: it needs a unit",
+		"-nodes 0501":                    "got 501",
+		"-seed -1":                       "not a whole number",
+		"-key=":                          "flag -key: the file name is empty",
+		"-report -json":                  "flag -report: it looks like a flag",
+		"-metrics :9090":                 "not a loopback address",
+		"-metrics 9090":                  "HOST:PORT",
+		"-metrics localhost:0 -law none": "-law none turns off",
+		"-overload Inf":                  "-overload must be",
+		"-law fair":                      "share, paper or none",
+		"-key file -json":                "-key runs one node, but -json is for the demo",
+		"-json true":                     `unexpected argument "true"`,
 	} {
 		var stdout, stderr strings.Builder
 		assert.Equal(t, 2, Run(t.Context(), Overlay{Capacity: 1}, strings.Fields(args), nil, &stdout, &stderr), args)
@@ -48,5 +56,16 @@ func FuzzMember(f *testing.F) {
 		_, err = peer.IDFromBytes([]byte(member.ID))
 		require.NoError(t, err)
 		require.Len(t, member.Addrs, 1)
+	})
+}
+
+func FuzzFlags(f *testing.F) {
+	f.Add("-nodes 010 -seed 0x1f -duration 2s -report r.html -metrics localhost:0")
+	f.Fuzz(func(t *testing.T, args string) {
+		if s, err := parseFlags(&Overlay{Capacity: 1}, strings.Fields(args), io.Discard); err == nil {
+			require.GreaterOrEqual(t, s.nodes, 2)
+			require.NotRegexp(t, "^-", s.report)
+			require.True(t, s.metrics == "" || netip.MustParseAddrPort(s.metrics).Addr().IsLoopback())
+		}
 	})
 }

@@ -2,15 +2,20 @@ package demo
 
 import (
 	"bytes"
+	"crypto/ed25519"
 	"crypto/rand"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"os"
+	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
-	"golang.org/x/text/encoding/unicode"
+	encoding "golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 )
 
@@ -53,12 +58,12 @@ func createKey(path string) (crypto.PrivKey, error) {
 	return key, errors.Join(err, file.Close())
 }
 
-// parseKey reads libp2p's encoding of a private key, raw or in base64.
+// parseKey reads libp2p's encoding of a private key, raw, in base64 or in hex.
 func parseKey(data []byte) (crypto.PrivKey, error) {
 	if len(data) > maxKeyFile {
 		return nil, fmt.Errorf("it is over %d bytes, too large for a key", maxKeyFile)
 	}
-	key, err := crypto.UnmarshalPrivateKey(data)
+	key, err := parseRawKey(data)
 	if err != nil {
 		if key, err = parseKeyText(data); err != nil {
 			return nil, err
@@ -75,8 +80,20 @@ func parseKey(data []byte) (crypto.PrivKey, error) {
 	return key, nil
 }
 
+// parseRawKey allows for line ends that an editor has added. It takes them off
+// one at a time, since a key may end in the same bytes.
+func parseRawKey(data []byte) (crypto.PrivKey, error) {
+	for {
+		key, err := crypto.UnmarshalPrivateKey(data)
+		if err == nil || !bytes.HasSuffix(data, []byte("\n")) && !bytes.HasSuffix(data, []byte("\r")) {
+			return key, err
+		}
+		data = data[:len(data)-1]
+	}
+}
+
 func parseKeyText(data []byte) (crypto.PrivKey, error) {
-	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data)
+	text, _, err := transform.Bytes(encoding.BOMOverride(transform.Nop), data)
 	if err != nil {
 		return nil, fmt.Errorf("it is not text: %w", err)
 	}
@@ -85,16 +102,28 @@ func parseKeyText(data []byte) (crypto.PrivKey, error) {
 		return nil, errors.New("it is empty; remove it to have a key created")
 	case bytes.HasPrefix(text, []byte("-----BEGIN")):
 		return nil, errors.New("it is in PEM form, not libp2p's encoding of a private key")
-	case bytes.IndexByte(text, 0) >= 0:
-		return nil, errors.New("it is neither a libp2p private key nor UTF-8 text (UTF-16 needs a byte-order mark)")
+	case !utf8.Valid(text) || bytes.ContainsFunc(text, unicode.IsControl):
+		return nil, errors.New("it is binary, but not a whole libp2p private key (and if it is UTF-16, it needs a byte-order mark)")
 	}
-	raw, err := crypto.ConfigDecodeKey(string(text))
+	form := "hex"
+	raw, err := hex.DecodeString(strings.TrimPrefix(strings.ToLower(string(text)), "0x"))
+	if errors.Is(err, hex.ErrLength) {
+		return nil, errors.New("it is hex, but has an odd number of digits")
+	}
 	if err != nil {
-		return nil, fmt.Errorf("it is not a libp2p private key, raw or in base64: %w", err)
+		form = "base64"
+		if raw, err = crypto.ConfigDecodeKey(string(text)); err != nil {
+			return nil, fmt.Errorf("it is not a libp2p private key, in hex, raw or in base64: %w", err)
+		}
 	}
 	key, err := crypto.UnmarshalPrivateKey(raw)
-	if err != nil {
-		return nil, fmt.Errorf("it is base64, but not of a libp2p private key: %w", err)
+	switch {
+	case err == nil:
+		return key, nil
+	case len(raw) == ed25519.SeedSize:
+		return nil, fmt.Errorf("it is %s of 32 bare bytes, which could be an Ed25519 or a secp256k1 key; libp2p's encoding says which", form)
+	case len(raw) == ed25519.PrivateKeySize && bytes.Equal(raw, ed25519.NewKeyFromSeed(raw[:ed25519.SeedSize])):
+		return crypto.UnmarshalEd25519PrivateKey(raw)
 	}
-	return key, nil
+	return nil, fmt.Errorf("it is %s, but not of a libp2p private key: %w", form, err)
 }

@@ -2,6 +2,8 @@ package demo
 
 import (
 	"bytes"
+	"encoding/hex"
+	"fmt"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -49,10 +51,13 @@ func TestKeyFileIsCreatedOnceForItsOwnerAlone(t *testing.T) {
 func TestKeyIsReadHoweverItWasSaved(t *testing.T) {
 	want, raw, text := sampleKey(t)
 	for name, file := range map[string]string{
-		"raw":     string(raw),
-		"Windows": "\uFEFF" + text + "\r\n",
-		"wrapped": "\n " + text[:64] + "\n" + text[64:] + " \n\n",
-		"UTF-16":  utf16(t, text+"\r\n", unicode.UseBOM),
+		"raw":          string(raw),
+		"raw, edited":  string(raw) + "\r\n",
+		"hex":          hex.EncodeToString(raw) + "\n",
+		"bare Ed25519": fmt.Sprintf("0x%X", raw[4:]),
+		"Windows":      "\uFEFF" + text + "\r\n",
+		"wrapped":      "\n " + text[:64] + "\n" + text[64:] + " \n\n",
+		"UTF-16":       utf16(t, text+"\r\n", unicode.UseBOM),
 	} {
 		key, err := parseKey([]byte(file))
 		require.NoError(t, err, name)
@@ -70,6 +75,10 @@ func TestBadKeyFilesAreNamed(t *testing.T) {
 		"byte-order mark":      utf16(t, text, unicode.IgnoreBOM),
 		"raw or in base64":     "key: " + text,
 		"base64, but not of a": text[:40],
+		"odd number":           hex.EncodeToString(raw)[1:],
+		"hex, but not of a":    hex.EncodeToString(raw[:40]),
+		"32 bare bytes":        hex.EncodeToString(raw[4:36]),
+		"not a whole":          string(raw[:40]),
 		"damaged":              string(damaged),
 		"too large":            string(make([]byte, maxKeyFile+1)),
 	} {
@@ -81,7 +90,7 @@ func TestBadKeyFilesAreNamed(t *testing.T) {
 
 func FuzzKey(f *testing.F) {
 	_, raw, text := sampleKey(f)
-	for _, seed := range []string{string(raw), text, utf16(f, text, unicode.UseBOM)} {
+	for _, seed := range []string{string(raw) + "\n", text, hex.EncodeToString(raw), utf16(f, text, unicode.UseBOM)} {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, file []byte) {

@@ -11,14 +11,15 @@ import (
 type reading struct {
 	at                                  time.Time
 	accepted, heldBack, delivered, lost uint64
-	refused                             uint64 // by servers
+	refused                             uint64        // by servers
+	delay                               time.Duration // summed over the delivered
 	queued                              int
 	received                            []uint64 // by node
 	bySource                            []uint64 // delivered
 }
 
 func (w *swarm) read() (r reading) {
-	r.at = time.Now()
+	r.at, r.delay = time.Now(), time.Duration(w.delay.Load())*time.Microsecond
 	for i, member := range w.members {
 		s := member.Stats()
 		r.accepted += s.Accepted
@@ -41,8 +42,9 @@ func (r reading) pending() uint64 { return r.accepted - min(r.accepted, r.delive
 // period is what happened between two readings. Rates are per second.
 type period struct {
 	offered, accepted, delivered, refused, lost float64
-	loads                                       []float64 // the rate that reached each node
-	shares                                      []float64 // the rate delivered for each source
+	delay                                       time.Duration // the mean, of the delivered
+	loads                                       []float64     // the rate that reached each node
+	shares                                      []float64     // the rate delivered for each source
 }
 
 func between(from, to *reading) period {
@@ -59,6 +61,7 @@ func between(from, to *reading) period {
 		delivered: rate(from.delivered, to.delivered),
 		refused:   rate(from.refused, to.refused),
 		lost:      rate(from.lost, to.lost),
+		delay:     (to.delay - from.delay) / time.Duration(max(to.delivered-from.delivered, 1)),
 		loads:     rates(from.received, to.received),
 		shares:    rates(from.bySource, to.bySource),
 	}

@@ -8,10 +8,24 @@ import (
 	"io"
 	"os"
 	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
 )
 
-// runSwarm overloads a whole overlay, and reports how it fared.
-func runSwarm(ctx context.Context, o *Overlay, s *settings, stdout io.Writer) (err error) {
+// maxBaseline is the longest that the run without control sends.
+const maxBaseline = 10 * time.Second
+
+// trial is a finished run of a swarm.
+type trial struct {
+	summary  summary
+	readings []reading
+	ids      []peer.ID
+	edges    [][]int
+}
+
+// runDemo overloads a whole overlay, does so again without control, and reports
+// how both fared.
+func runDemo(ctx context.Context, o *Overlay, s *settings, stdout io.Writer) error {
 	if s.report != "" { // fail now, not after the run
 		file, err := os.OpenFile(s.report, os.O_WRONLY|os.O_CREATE, 0o644)
 		if err != nil {
@@ -19,41 +33,70 @@ func runSwarm(ctx context.Context, o *Overlay, s *settings, stdout io.Writer) (e
 		}
 		file.Close()
 	}
-	w, err := startSwarm(ctx, o, s)
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, w.close()) }()
-
 	progress := stdout
 	if s.json {
 		progress = io.Discard
 	}
+	t, err := runSwarm(ctx, o, s, progress)
+	if err != nil {
+		return err
+	}
+	baseline, err := runBaseline(ctx, o, *s, progress)
+	if err != nil {
+		return fmt.Errorf("under -law none: %w", err)
+	}
+	if baseline != nil {
+		t.summary.Baseline = &baseline.summary
+	}
+
+	if s.json {
+		err = json.NewEncoder(stdout).Encode(t.summary)
+	} else {
+		_, err = fmt.Fprintf(stdout, "\n%s", t.summary.text())
+	}
+	if err == nil && s.report != "" {
+		err = writeReport(s.report, o, t, baseline)
+	}
+	if err == nil && t.summary.Pending > 0 {
+		err = fmt.Errorf("%d messages are missing, and none has arrived for %v", t.summary.Pending, drainTimeout)
+	}
+	return err
+}
+
+// runBaseline returns nil if there is nothing to compare, or the user interrupts.
+func runBaseline(ctx context.Context, o *Overlay, s settings, progress io.Writer) (t *trial, err error) {
+	if s.law != "none" && ctx.Err() == nil {
+		s.law, s.duration = "none", min(s.duration, maxBaseline)
+		fmt.Fprintf(progress, "\nNow the same load under -law none, for %v.\n", s.duration)
+		t, err = runSwarm(ctx, o, &s, io.Discard)
+	}
+	if ctx.Err() != nil {
+		t, err = nil, nil
+	}
+	return t, err
+}
+
+func runSwarm(ctx context.Context, o *Overlay, s *settings, progress io.Writer) (t *trial, err error) {
+	w, err := startSwarm(ctx, o, s)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, w.close()) }()
+
 	offered := s.overload * o.Throughput(s.nodes, s.capacity)
 	fmt.Fprintf(progress, "%s: %d nodes on loopback, each admitting %g messages a second, law %s, %.0f a second offered\n\n",
 		o.Name, s.nodes, s.capacity, s.law, offered)
 	readings, err := w.watch(ctx, s, offered, progress)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if pending := w.read().pending(); pending > 0 {
 		fmt.Fprintf(progress, "\nSending has stopped; waiting for %d messages on their way.\n", pending)
 	}
 	w.drain()
-
-	result := summarize(o, s, w, readings)
-	if s.json {
-		err = json.NewEncoder(stdout).Encode(result)
-	} else {
-		_, err = fmt.Fprintf(stdout, "\n%s", result)
-	}
-	if err == nil && s.report != "" {
-		err = writeReport(s.report, o, w, readings, result)
-	}
-	if err == nil && result.Pending > 0 {
-		err = fmt.Errorf("%d messages are missing, and none has arrived for %v", result.Pending, drainTimeout)
-	}
-	return err
+	t = &trial{summary: summarize(o, s, w, readings), readings: readings}
+	t.ids, t.edges = w.edges()
+	return t, nil
 }
 
 // watch offers the load for the duration. It takes a reading at the start,

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"slices"
+	"strconv"
 	"time"
 
 	"github.com/libp2p/go-libp2p"
@@ -14,6 +16,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	quic "github.com/libp2p/go-libp2p/p2p/transport/quic"
 	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
+	"github.com/multiformats/go-multiaddr"
 
 	"github.com/sluice-p2p/sluice/internal/localhost"
 	"github.com/sluice-p2p/sluice/overlay"
@@ -52,10 +55,9 @@ func runSingle(ctx context.Context, o *Overlay, s *settings, stdin io.Reader, st
 
 	go func() { // a read of stdin cannot be interrupted, so nothing waits for this
 		for line, err := range lines(stdin) {
-			if err == nil {
-				err = say(ctx, node, line, out)
-			}
 			if err != nil {
+				warn.Printf("not sent: %v", err)
+			} else if err := say(ctx, node, line, out); err != nil {
 				warn.Printf("not confirmed: %v", err)
 			}
 		}
@@ -88,11 +90,32 @@ func newHost(s *settings, out *log.Logger) (host.Host, error) {
 	if err != nil {
 		return nil, err
 	}
+	listen, advice := s.listen, ""
+	if s.keyFile != "" {
+		if listen = withFixedPort(s.listen, h.ID()); !listen.Equal(s.listen) {
+			advice = "; that port belongs to the key, so stop any node that is using it, or choose another with -listen"
+		}
+	}
 	// Not as an option, whose failure libp2p would also log three times over.
-	if err := h.Network().Listen(s.listen); err != nil {
-		return nil, errors.Join(fmt.Errorf("cannot listen on %s: %w", s.listen, err), h.Close())
+	if err := h.Network().Listen(listen); err != nil {
+		return nil, errors.Join(fmt.Errorf("cannot listen on %s: %w%s", listen, err, advice), h.Close())
 	}
 	return h, nil
+}
+
+// withFixedPort replaces port 0 by one that follows from the peer ID, so a node
+// that restarts is where its peers left it, with nothing to store. The range is
+// below those from which systems pick ports.
+func withFixedPort(addr multiaddr.Multiaddr, id peer.ID) multiaddr.Multiaddr {
+	const first, count = 10_000, 22_000
+	port := strconv.Itoa(first + int(overlay.KeyOf([]byte(id))%count))
+	fixed := slices.Clone(addr)
+	for i, part := range fixed {
+		if code := part.Code(); (code == multiaddr.P_TCP || code == multiaddr.P_UDP) && part.Value() == "0" {
+			fixed[i] = multiaddr.StringCast("/" + part.Protocol().Name + "/" + port)[0]
+		}
+	}
+	return fixed
 }
 
 func say(ctx context.Context, node Member, line []byte, out *log.Logger) error {

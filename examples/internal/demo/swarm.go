@@ -13,6 +13,7 @@ import (
 	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"golang.org/x/crypto/cryptobyte"
 
 	"github.com/sluice-p2p/sluice/congestion"
 	"github.com/sluice-p2p/sluice/internal/localhost"
@@ -36,11 +37,13 @@ type swarm struct {
 	// delivered counts messages by the node that sent them.
 	delivered []atomic.Uint64
 	hops      atomic.Uint64
+	delay     atomic.Int64 // of all that were delivered, in microseconds
+	started   time.Time
 }
 
 // startSwarm has each node join through a random earlier one.
 func startSwarm(ctx context.Context, o *Overlay, s *settings) (*swarm, error) {
-	w := &swarm{sinks: o.Sinks, delivered: make([]atomic.Uint64, s.nodes)}
+	w := &swarm{sinks: o.Sinks, started: time.Now(), delivered: make([]atomic.Uint64, s.nodes)}
 	var seed [32]byte
 	binary.BigEndian.PutUint64(seed[:], s.seed)
 	keys, shape := rand.NewChaCha8(seed), rand.New(rand.NewPCG(s.seed, 0))
@@ -78,10 +81,21 @@ func (w *swarm) close() error {
 	return errors.Join(errs...)
 }
 
-// count is every node's handler. A payload is the number of its source.
+// payload returns the number of a source, and the time.
+func (w *swarm) payload(source int) []byte {
+	return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint16(nil, uint16(source)), uint64(time.Since(w.started)))
+}
+
+// count is every node's handler.
 func (w *swarm) count(_ context.Context, m overlay.Message) []byte {
-	if source, n := binary.Uvarint(m.Payload); n > 0 && source < uint64(len(w.delivered)) {
+	var (
+		s      = cryptobyte.String(m.Payload)
+		source uint16
+		sent   uint64
+	)
+	if s.ReadUint16(&source) && s.ReadUint64(&sent) && int(source) < len(w.delivered) {
 		w.hops.Add(uint64(m.Hops))
+		w.delay.Add((time.Since(w.started) - time.Duration(sent)).Microseconds())
 		w.delivered[source].Add(1)
 	}
 	return nil
@@ -97,7 +111,7 @@ func (w *swarm) offer(ctx context.Context, perSecond float64) error {
 		now := time.Now()
 		due, last = min(due+perSecond*now.Sub(last).Seconds(), maxOffers), now
 		for ; due >= 1; due-- {
-			err := w.members[source].Offer(binary.AppendUvarint(nil, uint64(source)))
+			err := w.members[source].Offer(w.payload(source))
 			if err != nil && !errors.Is(err, congestion.ErrOverloaded) {
 				return err
 			}

@@ -20,6 +20,7 @@ import (
 	"github.com/sluice-p2p/sluice/examples/internal/demo"
 	"github.com/sluice-p2p/sluice/internal/localhost"
 	"github.com/sluice-p2p/sluice/internal/testnet"
+	"github.com/sluice-p2p/sluice/overlay"
 )
 
 // run runs an example in this process, and returns its exit status and output.
@@ -34,37 +35,46 @@ func Demo(t *testing.T, o demo.Overlay) {
 	short := []string{"-nodes", "5", "-duration", "500ms", "-capacity", "100"}
 	for _, law := range []string{"share", "paper", "none"} {
 		t.Run(law, func(t *testing.T) {
+			t.Parallel()
 			status, stdout, stderr := run(t.Context(), o, append(short, "-json", "-law", law)...)
 			require.Zero(t, status, stderr)
-			var summary struct{ Accepted, Delivered, Dropped int }
+			var summary struct {
+				Accepted, Delivered, Dropped int
+				Baseline                     *struct{ Law string }
+			}
 			require.NoError(t, json.Unmarshal([]byte(stdout), &summary), "one object, and nothing else")
 			assert.Equal(t, summary.Accepted, summary.Delivered+summary.Dropped)
 			if law != "none" {
 				assert.Zero(t, summary.Dropped)
+				assert.Equal(t, "none", summary.Baseline.Law)
+			} else {
+				assert.Nil(t, summary.Baseline)
 			}
 			assert.Positive(t, summary.Delivered)
 		})
 	}
 	t.Run("report", func(t *testing.T) {
+		t.Parallel()
 		path := filepath.Join(t.TempDir(), "report.html")
 		status, stdout, stderr := run(t.Context(), o, append(short, "-report", path)...)
 		require.Zero(t, status, stderr)
-		assert.Regexp(t, `(?s)fairness\n +\d.* of 100, .*Jain's index`, stdout)
+		assert.Regexp(t, `(?s)fairness\n +\d.* of 100, .*Jain's index.*-law share +-law none\n.*then lost +0% `, stdout)
 		page, err := os.ReadFile(path)
 		require.NoError(t, err)
 		assert.Equal(t, 3, strings.Count(string(page), `src="data:image/svg`))
+		assert.Contains(t, string(page), "<td>-law none</td>")
 		assert.NotRegexp(t, `https?:|href=`, string(page), "it is self-contained")
 	})
 }
 
 // Processes runs four nodes as processes, each joined through the one before.
-// It kills the second, and brings it back under its old ID.
+// It kills the second, and brings it back at its old address.
 func Processes(t *testing.T) {
 	if runtime.GOOS == "windows" {
 		t.Skip("a process cannot be sent Ctrl-C")
 	}
 	key := filepath.Join(t.TempDir(), "node.key")
-	first := start(t, "-listen", localhost.TCP)
+	first := start(t, "-listen", localhost.TCP, "-metrics", "127.0.0.1:0")
 	second := start(t, "-join", first.addr, "-key", key)
 	third := start(t, "-join", second.addr, "-listen", localhost.QUIC)
 	last := start(t, "-join", third.addr)
@@ -91,16 +101,18 @@ func Processes(t *testing.T) {
 		}
 	}
 	converse(first, second, third, last)
+	assert.Contains(t, first.metrics(), "sluice_capacity")
+	_, err := fmt.Fprintln(last.stdin, strings.Repeat("x", overlay.MaxPayload+1))
+	require.NoError(t, err)
+	last.await(`^not sent: line \d+ is over the limit`)
 	second.kill()
 	converse(first, third, last)
 
 	again := start(t, "-join", first.addr, "-key", key)
-	assert.Equal(t, second.id, again.id)
-	third.interrupt()
+	assert.Equal(t, second.addr, again.addr)
+	interrupt(third)
 	converse(first, again, last)
-	for _, p := range []*process{last, again, first} {
-		p.interrupt()
-	}
+	interrupt(last, again, first)
 }
 
 // BadAddresses checks that each kind of bad address is told from the others.

@@ -4,9 +4,11 @@ import (
 	"bufio"
 	"fmt"
 	"io"
+	"net/http"
 	"os"
 	"os/exec"
 	"regexp"
+	"slices"
 	"testing"
 	"time"
 
@@ -16,8 +18,8 @@ import (
 const (
 	// childEnv makes the test binary run the example instead of its tests.
 	childEnv = "SLUICE_RUN_EXAMPLE"
-	// patience is how long a process may take to print a line, on a busy machine.
-	patience = 2 * time.Minute
+	// lineTimeout is how long a process may take to print a line, on a busy machine.
+	lineTimeout = 2 * time.Minute
 )
 
 // Main is the TestMain of an example whose tests start it as a process.
@@ -30,12 +32,13 @@ func Main(m *testing.M, main func()) {
 
 // process is one node of an example, in a process of its own.
 type process struct {
-	t        *testing.T
-	cmd      *exec.Cmd
-	stdin    io.Writer
-	output   *os.File // standard output and error
-	lines    *bufio.Scanner
-	addr, id string
+	t          *testing.T
+	cmd        *exec.Cmd
+	stdin      io.Writer
+	output     *os.File // standard output and error
+	lines      *bufio.Scanner
+	addr, id   string
+	metricsURL string
 }
 
 // start returns once the node has printed the address to join.
@@ -54,6 +57,9 @@ func start(t *testing.T, args ...string) *process {
 		_ = p.cmd.Wait() // the end of the test's context has killed it
 		output.Close()
 	})
+	if slices.Contains(args, "-metrics") {
+		p.metricsURL = p.await(`^metrics: (http://127\.0\.0\.1:\d+/metrics)$`)[1]
+	}
 	match := p.await(`-join (\S+/p2p/(\w+))`)
 	p.addr, p.id = match[1], match[2]
 	return p
@@ -62,7 +68,7 @@ func start(t *testing.T, args ...string) *process {
 // await reads on to a line that matches, and returns its submatches.
 func (p *process) await(pattern string) []string {
 	p.t.Helper()
-	require.NoError(p.t, p.output.SetReadDeadline(time.Now().Add(patience)))
+	require.NoError(p.t, p.output.SetReadDeadline(time.Now().Add(lineTimeout)))
 	var skipped []string
 	for wanted := regexp.MustCompile(pattern); p.lines.Scan(); skipped = append(skipped, p.lines.Text()) {
 		if match := wanted.FindStringSubmatch(p.lines.Text()); match != nil {
@@ -81,17 +87,31 @@ func (p *process) say(line string) string {
 	return p.await(`^(?:delivered to (\w+)|not confirmed): ` + quoted(line))[1]
 }
 
+func (p *process) metrics() string {
+	request, err := http.NewRequestWithContext(p.t.Context(), http.MethodGet, p.metricsURL, nil)
+	require.NoError(p.t, err)
+	response, err := http.DefaultClient.Do(request)
+	require.NoError(p.t, err)
+	defer response.Body.Close()
+	page, err := io.ReadAll(response.Body)
+	require.NoError(p.t, err)
+	return string(page)
+}
+
 func (p *process) kill() {
 	require.NoError(p.t, p.cmd.Process.Kill())
 	require.Error(p.t, p.cmd.Wait())
 }
 
-// interrupt presses Ctrl-C, and checks that the node leaves cleanly.
-func (p *process) interrupt() {
-	p.t.Helper()
-	require.NoError(p.t, p.cmd.Process.Signal(os.Interrupt))
-	p.await(`^left$`)
-	require.NoError(p.t, p.cmd.Wait())
+// interrupt presses Ctrl-C, and checks that the nodes leave cleanly.
+func interrupt(processes ...*process) {
+	for _, p := range processes {
+		require.NoError(p.t, p.cmd.Process.Signal(os.Interrupt))
+	}
+	for _, p := range processes {
+		p.await(`^left$`)
+		require.NoError(p.t, p.cmd.Wait())
+	}
 }
 
 // quoted returns the pattern of a line as nodes print it.
