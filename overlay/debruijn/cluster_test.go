@@ -8,8 +8,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/p2p/net/conngater"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -34,13 +36,15 @@ type cluster struct {
 	rng     *rand.Rand
 	ledger  overlaytest.Ledger
 	adjust  func(*overlay.Config)
+	gaters  map[peer.ID]*conngater.BasicConnectionGater
 	members []member // the live ones, in ring order
 }
 
 // newCluster grows an overlay by waves that double it, and lets it settle.
 func newCluster(t *testing.T, size int, adjust func(*overlay.Config)) *cluster {
 	c := &cluster{t: t, net: testnet.New(t, 1), rng: rand.New(rand.NewPCG(1, 2)), adjust: adjust}
-	h := overlaytest.Hosts(c.net, c.rng, 1)[0]
+	c.gaters = make(map[peer.ID]*conngater.BasicConnectionGater)
+	h := c.newHosts(1)[0]
 	first, err := debruijn.Create(h, c.config(h))
 	require.NoError(t, err)
 	c.add(member{first, h})
@@ -49,6 +53,16 @@ func newCluster(t *testing.T, size int, adjust func(*overlay.Config)) *cluster {
 	}
 	time.Sleep(10 * time.Second)
 	return c
+}
+
+func (c *cluster) newHosts(count int) (hosts []host.Host) {
+	for range count {
+		gater, err := conngater.NewBasicConnectionGater(nil)
+		require.NoError(c.t, err)
+		h := overlaytest.Hosts(c.net, c.rng, 1, libp2p.ConnectionGater(gater))[0]
+		hosts, c.gaters[h.ID()] = append(hosts, h), gater
+	}
+	return hosts
 }
 
 func (c *cluster) config(h host.Host) overlay.Config {
@@ -70,7 +84,7 @@ func (m member) position() overlay.Key { return debruijn.Position(m.host.ID()) }
 // startJoins has new nodes join all at once, each through a random member. The
 // result waits for them.
 func (c *cluster) startJoins(count int) (wait func()) {
-	hosts := overlaytest.Hosts(c.net, c.rng, count)
+	hosts := c.newHosts(count)
 	nodes, errs := make([]*debruijn.Node, count), make([]error, count)
 	var wg sync.WaitGroup
 	for i, h := range hosts {

@@ -174,6 +174,33 @@ func TestNodesThatWereCutOffReturn(t *testing.T) {
 	})
 }
 
+// Each half has company, and so no reason of its own to look for the other.
+func TestHalvesMergeAfterALongSplit(t *testing.T) {
+	scale.Heavy(t)
+	synctest.Test(t, func(t *testing.T) {
+		c := newCluster(t, scale.Pick(4, 16), nil)
+		split := func(apart bool) {
+			for i, m := range c.members {
+				for j, other := range c.members {
+					if i%2 != j%2 && apart {
+						require.NoError(t, c.gaters[m.host.ID()].BlockPeer(other.host.ID()))
+						require.NoError(t, m.host.Network().ClosePeer(other.host.ID()))
+					} else {
+						require.NoError(t, c.gaters[m.host.ID()].UnblockPeer(other.host.ID()))
+					}
+				}
+			}
+		}
+		split(true)
+		time.Sleep(scale.Pick(11*time.Minute, 30*time.Minute))
+		require.Equal(t, c.members[2].host.ID(), c.members[0].Neighbours()[0])
+		split(false)
+		t.Logf("whole after %v", overlaytest.Await(t, time.Minute, "the ring is whole", c.ringIsWhole))
+		time.Sleep(repairTime)
+		c.requireRouting(4)
+	})
+}
+
 func TestNodeRejoinsAtOnceUnderItsOldID(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c := newCluster(t, 8, nil)

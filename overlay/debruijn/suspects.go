@@ -1,7 +1,7 @@
 package debruijn
 
 import (
-	"math"
+	"cmp"
 	"slices"
 	"time"
 
@@ -23,28 +23,26 @@ type suspects struct {
 type suspect struct {
 	contact
 	since time.Time
+	burst int // the nodes lost within shunTime up to it, itself included
 }
 
 func (s *suspects) add(now time.Time, c contact) {
 	s.clear(c.ID)
-	if s.list = append(s.list, suspect{c, now}); len(s.list) > maxSuspects {
-		s.clear(s.mostRedundant(now))
+	burst := 1
+	for _, x := range s.list {
+		if now.Sub(x.since) < shunTime {
+			burst++
+		}
+	}
+	if s.list = append(s.list, suspect{c, now, burst}); len(s.list) > maxSuspects {
+		s.clear(slices.MaxFunc(s.list, func(a, b suspect) int { return cmp.Compare(a.staleness(now), b.staleness(now)) }).ID)
 	}
 }
 
-// mostRedundant returns the suspect that was lost nearest in time to two others,
-// for its age. Dropping that one leaves some from every period, so no amount of
-// later churn erases the other side of a partition.
-func (s *suspects) mostRedundant(now time.Time) (id peer.ID) {
-	byAge := slices.SortedStableFunc(slices.Values(s.list), func(a, b suspect) int { return a.since.Compare(b.since) })
-	least := math.Inf(1)
-	for i := 1; i < len(byAge)-1; i++ {
-		gap := byAge[i+1].since.Sub(byAge[i-1].since) + shunTime
-		if crowding := float64(gap) / float64(now.Sub(byAge[i].since)+1); crowding < least {
-			id, least = byAge[i].ID, crowding
-		}
-	}
-	return id
+// staleness grows far more slowly for nodes that were lost together, as in a
+// partition, so that later churn does not push them all off the list.
+func (x suspect) staleness(now time.Time) time.Duration {
+	return (now.Sub(x.since) - shunTime) / time.Duration(x.burst*x.burst)
 }
 
 func (s *suspects) clear(id peer.ID) {

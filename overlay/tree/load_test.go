@@ -1,6 +1,7 @@
 package tree_test
 
 import (
+	"context"
 	"fmt"
 	"slices"
 	"testing"
@@ -113,5 +114,38 @@ func TestBroadcastReachesEveryNodeOnceDespiteOverload(t *testing.T) {
 			assert.ElementsMatch(t, sent, m.broadcasts())
 		}
 		assert.ErrorContains(t, c.members[1].Broadcast(t.Context(), nil), "only the root")
+	})
+}
+
+func TestStuckLeafHoldsUpNoBroadcastAndCatchesUp(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := newCluster(t, 100, nil)
+		c.growAtRandom(5)
+		recovered := make(chan struct{})
+		c.adjust = func(config *tree.Config) {
+			hear := config.OnBroadcast
+			config.OnBroadcast = func(ctx context.Context, payload []byte) {
+				select {
+				case <-recovered:
+					hear(ctx, payload)
+				case <-ctx.Done():
+				}
+			}
+		}
+		leaf := c.join(c.members[4])
+
+		var sent []string
+		for start := time.Now(); len(sent) < 200; time.Sleep(time.Until(start.Add(time.Duration(len(sent)) * 50 * time.Millisecond))) {
+			sent = append(sent, fmt.Sprint(len(sent)))
+			require.NoError(t, c.members[0].Broadcast(withTimeout(t, 2*time.Second), []byte(sent[len(sent)-1])))
+			require.Less(t, time.Since(start), 11*time.Second)
+		}
+		time.Sleep(time.Second)
+		for _, m := range c.members[:5] {
+			assert.Equal(t, sent, m.broadcasts())
+		}
+		close(recovered)
+		time.Sleep(time.Second)
+		assert.Equal(t, sent, leaf.broadcasts())
 	})
 }

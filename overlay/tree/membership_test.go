@@ -2,13 +2,16 @@ package tree_test
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/p2p/net/conngater"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -135,6 +138,31 @@ func TestTreeWaitsForItsRootToReturn(t *testing.T) {
 		c.members[0] = c.start(root.host, nil)
 		c.settle(repairTime)
 		c.ledger.RequireExactlyOnce(t, time.Minute)
+	})
+}
+
+// After this long, libp2p's dial backoff is minutes.
+func TestRootThatWasLongGoneHasItsChildrenInSeconds(t *testing.T) {
+	scale.Heavy(t)
+	synctest.Test(t, func(t *testing.T) {
+		gater, err := conngater.NewBasicConnectionGater(nil)
+		require.NoError(t, err)
+		c := newCluster(t, 100, nil)
+		h := overlaytest.Hosts(c.net, c.rng, 1, libp2p.ConnectionGater(gater))[0]
+		c.members[0] = c.start(h, nil)
+		child := c.join(c.members[0])
+
+		require.NoError(t, gater.BlockPeer(child.host.ID()))
+		require.NoError(t, errors.Join(c.members[0].Close(), h.Network().ClosePeer(child.host.ID())))
+		c.net.Cut(h)
+		require.NoError(t, c.trySend())
+		time.Sleep(20 * time.Minute)
+
+		c.net.Heal(h)
+		require.NoError(t, gater.UnblockPeer(child.host.ID()))
+		c.members[0] = c.start(h, nil)
+		t.Logf("connected after %v", overlaytest.Await(t, 5*time.Second, "the child is back", c.connected))
+		c.ledger.RequireExactlyOnce(t, 5*time.Second)
 	})
 }
 

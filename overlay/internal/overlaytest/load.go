@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/stretchr/testify/require"
 
@@ -27,9 +28,9 @@ func Config(capacity float64, handler overlay.Handler) overlay.Config {
 }
 
 // Hosts returns hosts whose round trips to one another are from 10 to 50 ms.
-func Hosts(net *testnet.Net, rng *rand.Rand, count int) (hosts []host.Host) {
+func Hosts(net *testnet.Net, rng *rand.Rand, count int, opts ...libp2p.Option) (hosts []host.Host) {
 	for range count {
-		hosts = append(hosts, net.Host(time.Duration(5+rng.IntN(21))*time.Millisecond))
+		hosts = append(hosts, net.Host(time.Duration(5+rng.IntN(21))*time.Millisecond, opts...))
 	}
 	return hosts
 }
