@@ -21,11 +21,11 @@ type tally struct {
 
 type senderTally struct {
 	written, admitted float64 // cost
-	outcomes          [Policed + 1]int
+	outcomes          [Gone + 1]int
 	latencies         []time.Duration // beyond the round trip
 }
 
-func (s *senderTally) count(outcome Outcome, cost float64) {
+func (s *senderTally) count(outcome Verdict, cost float64) {
 	s.outcomes[outcome]++
 	if outcome == Admitted {
 		s.admitted += cost
@@ -73,18 +73,16 @@ func (c *crowd) used() float64 {
 	return admitted / min(wanted, c.capacity*elapsed)
 }
 
-// fraction returns the part of the senders' attempts that had one of the outcomes.
-func fraction(senders []*sender, outcomes ...Outcome) float64 {
-	var matching, all int
+// refused returns the part of the senders' attempts that was not admitted.
+func refused(senders []*sender) float64 {
+	var admitted, all int
 	for _, s := range senders {
-		for outcome, n := range s.outcomes {
+		admitted += s.outcomes[Admitted]
+		for _, n := range s.outcomes {
 			all += n
-			if slices.Contains(outcomes, Outcome(outcome)) {
-				matching += n
-			}
 		}
 	}
-	return float64(matching) / float64(max(all, 1))
+	return float64(all-admitted) / float64(max(all, 1))
 }
 
 func (c *crowd) active() []*sender {
@@ -124,7 +122,7 @@ func (c *crowd) fairTurn() (turn time.Duration) {
 // figures describe a settled crowd.
 type figures struct {
 	used       float64       // see crowd.used
-	turnedAway float64       // the part of attempts that was refused or policed
+	turnedAway float64       // the part of attempts that was refused
 	jain       float64       // over senders that want more than their share, by weight
 	lightDelay time.Duration // p99 beyond the round trip, of senders that want under half
 	held       float64       // the most messages waiting at once, in seconds of capacity
@@ -134,7 +132,7 @@ type figures struct {
 var required = figures{used: 0.9, turnedAway: 0.01, jain: 0.98, lightDelay: 200 * time.Millisecond, held: 0.2}
 
 // settleTime is the time within which it promises them, unless three turns are
-// longer. So are twelve windows, where N is far above the default.
+// longer, once a crowd's first burst has been handed back. So are twelve windows, where N is far above the default.
 const settleTime = 5 * time.Second
 
 // change applies a change, waits for as long as Sluice may take to settle, and
@@ -142,7 +140,7 @@ const settleTime = 5 * time.Second
 func (c *crowd) change(apply func()) figures {
 	turn := c.fairTurn()
 	apply()
-	c.run(max(settleTime, 3*turn, 3*c.fairTurn(), 12*c.window))
+	c.run(leastHandBack + max(settleTime, 3*turn, 3*c.fairTurn(), 12*c.window))
 	return c.figures(max(settleTime, 3*c.fairTurn()))
 }
 
@@ -150,7 +148,7 @@ func (c *crowd) change(apply func()) figures {
 // or they would mostly show the rounding of a few messages.
 func (c *crowd) figures(d time.Duration) figures {
 	c.measure(d)
-	f := figures{used: c.used(), turnedAway: fraction(c.senders, Refused, Policed), jain: 1}
+	f := figures{used: c.used(), turnedAway: refused(c.senders), jain: 1}
 	c.run(max(20*c.fairTurn()-d, 0))
 
 	var backlogged []float64

@@ -16,17 +16,19 @@ type crowd struct {
 	rng      *rand.Rand
 	capacity float64
 	window   time.Duration
+	config   Config
 	governor *Governor
+	wakeAt   time.Duration // of the governor
 	senders  []*sender
 
 	serverSkew, senderSkew time.Duration // what their clocks are off by
 	jitter                 time.Duration // the most that an answer comes late
 	loss                   float64       // the chance that an answer is lost
+	plain                  bool          // the server has no governor
 	lateCosts              bool          // the server learns a cost after admitting it
-	pooled                 bool          // handlers take messages in order, at the capacity
+	pool                   *pool         // what the handlers wait for, if anything
 
 	tally
-	waiting int
 	// excess is the cost that has started beyond the capacity, in the worst
 	// interval that ends at excessAt. mostExcess is its peak.
 	excess, mostExcess float64
@@ -44,11 +46,15 @@ type sender struct {
 	stock        bool        // it neither pings nor hears
 	deaf         bool        // it ignores feedback
 	lie          func(*Ping) // edits its pings
+	once         bool        // it does not send a refused message again
+	priority     bool
+	subnet       uint64
 
 	id      uint64
-	pacer   Pacer
+	edge    Edge
+	asking  bool
 	queue   []message
-	wakeups int
+	wakeAt  time.Duration
 	stopped bool
 	senderTally
 }
@@ -68,18 +74,25 @@ var defaultWindow = windowFor(1000)
 
 func newCrowd(seed uint64, capacity float64, window time.Duration) *crowd {
 	c := &crowd{rng: rand.New(rand.NewPCG(seed, 1)), capacity: capacity, window: window}
-	c.restart(SketchSize)
+	c.config = Config{
+		Capacity: capacity, Places: DefaultPlaces, Bytes: math.MaxInt, MaxHandlers: math.MaxInt,
+		SketchSize: SketchSize, Window: int(window / ShareRound), Size: GivenSize(1),
+	}
+	c.restart()
 	return c
 }
 
 // restart replaces the server with a new one.
-func (c *crowd) restart(sketchSize int) {
-	c.governor = NewGovernor(DefaultShareParams(c.capacity, c.window), MaxWait, NewSketch(sketchSize))
+func (c *crowd) restart() {
+	for c.governor != nil && c.governor.PushOut(c.serverNow(), Gone) {
+	}
+	c.governor, _ = NewGovernor(c.config) // only the Paper law can fail
 }
 
 func (c *crowd) setCapacity(capacity float64) {
 	c.capacity = capacity
-	c.governor.SetParams(DefaultShareParams(capacity, c.window))
+	c.governor.SetCapacity(c.serverNow(), capacity)
+	c.advance()
 }
 
 // add starts n senders like the given one.
@@ -87,7 +100,7 @@ func (c *crowd) add(n int, like sender) []*sender {
 	added := make([]*sender, n)
 	for i := range added {
 		s := like
-		s.id, s.pacer = c.rng.Uint64(), NewPacer(c.now+c.senderSkew, DefaultPacerParams())
+		s.id, s.edge = c.rng.Uint64(), NewEdge(c.now+c.senderSkew, DefaultPacerParams(), true)
 		s.rtt = cmp.Or(s.rtt, time.Duration(10+c.rng.IntN(191))*time.Millisecond)
 		s.cost, s.weight = cmp.Or(s.cost, 1), cmp.Or(s.weight, 1)
 		if s.workers == anyWorkers {
@@ -133,95 +146,54 @@ func (c *crowd) write(s *sender) {
 
 // drain sends what the pacer allows, and sets a timer for the rest.
 func (c *crowd) drain(s *sender) {
-	s.wakeups++
 	for len(s.queue) > 0 && !s.stopped {
-		if delay, wakeup := s.pacer.Delay(c.now+c.senderSkew), s.wakeups; delay > 0 && s.obeys() {
-			c.after(delay, func() {
-				if s.wakeups == wakeup {
-					c.drain(s)
+		if delay := s.edge.Delay(c.now + c.senderSkew); delay > 0 && s.obeys() {
+			if at := s.edge.RecheckAt(); at != Never && !s.asking {
+				if recheck := at - (c.now + c.senderSkew); recheck > 0 {
+					delay = min(delay, recheck)
+				} else {
+					c.ask(s)
 				}
-			})
+			}
+			if at := c.now + delay; at < s.wakeAt || s.wakeAt <= c.now {
+				s.wakeAt = at
+				c.after(delay, func() {
+					if s.wakeAt == at {
+						c.drain(s)
+					}
+				})
+			}
 			return
 		}
-		m, turn := s.queue[0], s.pacer.Send(c.now+c.senderSkew)
+		m, turn := s.queue[0], s.edge.Send(c.now+c.senderSkew)
 		s.queue = s.queue[1:]
 		c.after(s.rtt/2, func() { c.arrive(s, m, turn) })
 	}
 }
 
-func (s *sender) obeys() bool { return !s.stock && !s.deaf }
+func (s *sender) obeys() bool   { return !s.stock && !s.deaf }
+func (s *sender) retries() bool { return s.obeys() && !s.once }
 
-func (c *crowd) arrive(s *sender, m message, turn Turn) {
-	r := Request{Sender: s.id, Cost: m.cost, Weight: s.weight, Stock: s.stock}
-	if !s.stock {
-		r.Ping = turn.Ping
-	}
-	if s.lie != nil {
-		s.lie(&r.Ping)
-	}
-	if c.lateCosts {
-		r.Cost = 1
-	}
-	v := c.governor.Admit(c.now+c.serverSkew, &r)
-	s.count(v.Outcome, m.cost)
-
-	if v.Outcome != Admitted {
-		c.reply(s, m, turn, v.Cost, Feedback{Share: v.Share, Refused: true, Pause: v.Wait})
-		return
-	}
-	c.hold(v.Wait, func() {
-		answer := func() { c.reply(s, m, turn, m.cost, Feedback{Share: v.Share}) }
-		if queued := c.start(&r, m.cost); c.pooled {
-			c.after(queued, answer)
-		} else {
-			answer()
-		}
-	})
+func (s *sender) origin() Origin {
+	return Origin{Sender: cmp.Or(s.subnet, s.id), Peer: s.id, Weight: s.weight, Priority: s.priority}
 }
 
-// hold keeps an admitted message in the waiting room.
-func (c *crowd) hold(wait time.Duration, then func()) {
-	if wait == 0 {
-		then()
-		return
-	}
-	c.waiting++
-	c.mostWaiting = max(c.mostWaiting, c.waiting)
-	c.after(wait, func() {
-		c.waiting--
-		then()
-	})
-}
-
-// start hands a message to its handler, and returns how long it would queue
-// there if the handler did no more than the capacity.
-func (c *crowd) start(r *Request, cost float64) (queued time.Duration) {
-	ahead := max(c.excess-c.capacity*(c.now-c.excessAt).Seconds(), 0)
-	c.excess, c.excessAt, c.mostExcess = ahead+cost, c.now, max(c.mostExcess, ahead+cost)
-	if cost > r.Cost {
-		c.governor.Surcharge(c.now+c.serverSkew, r, cost-r.Cost)
-	}
-	return fromSeconds(ahead / c.capacity)
-}
-
-func (c *crowd) reply(s *sender, m message, turn Turn, charged float64, feedback Feedback) {
-	back := s.rtt / 2
-	if c.jitter > 0 {
-		back += time.Duration(c.rng.Int64N(int64(c.jitter)))
-	}
-	c.after(back, func() {
-		if c.loss == 0 || c.rng.Float64() >= c.loss {
-			s.pacer.Settle(1, turn.Cost, charged)
-			s.pacer.Hear(c.now+c.senderSkew, turn.Number, feedback)
-		}
-		c.finish(s, m, feedback.Refused)
+// ask queries the server for the share.
+func (c *crowd) ask(s *sender) {
+	s.asking = true
+	c.after(s.rtt, func() {
+		m := Message{Origin: s.origin(), Cost: s.cost}
+		c.governor.Advise(c.serverNow(), &m)
+		s.edge.Hear(c.now+c.senderSkew, &Answer{Feedback: m.Feedback, Query: true}, nil)
+		s.asking = false
+		c.drain(s)
 	})
 }
 
 // finish ends a round trip. A sender that obeys tries a refused message again.
 func (c *crowd) finish(s *sender, m message, refused bool) {
 	switch {
-	case refused && s.obeys():
+	case refused && s.retries():
 		s.queue = append(s.queue, m)
 	case s.workers > 0:
 		c.write(s)

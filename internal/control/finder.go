@@ -6,198 +6,186 @@ import (
 )
 
 const (
-	// The latency to settle at is the unloaded one, times latencyRoom, plus
-	// spreadRoom of its standard deviations. Handlers whose times vary need a
-	// longer queue to stay busy, and can afford one: their tail is long anyway.
-	latencyRoom, spreadRoom = 1.4, 1.6
-	// minLatency is the least latency, in seconds, that is taken for more than
-	// the scheduler's noise.
-	minLatency = 1e-3
-	// No mean is acted on before minSamples jobs. The unloaded latency is a mean
-	// over baseSamples.
-	minSamples, baseSamples = 4, 64
-
-	// minHang is the shortest time after which a job is given up as hung.
-	minHang = time.Second
-
-	// Until a limit is met, coldJobs may run at once, or trustGain times as
-	// many as have run well together. Otherwise a crowd could hand over minutes
-	// of work before the first job had shown anything. Up to coldRoom more wait,
-	// for up to coldWait.
-	coldJobs, trustGain = 64, 4
-	coldRoom, coldWait  = 4096, 2 * time.Second
+	// leastLatency is the least that is taken for more than the scheduler's noise.
+	leastLatency = time.Millisecond
+	// Until it has met a queue, a server runs coldSeats jobs at once, or trustGain
+	// times as many as have run together without slowing. libp2p's default limits allow
+	// a protocol fewer streams than that.
+	coldSeats, trustGain = 1024, 4
+	// A job keeps its seat for tenure times the usual latency, or up to twice that.
+	// Before any has finished, that latency is taken to be coldLatency.
+	tenure, coldLatency = 8, 125 * time.Millisecond
+	// calmTime with a free seat shows that the limit is no longer needed.
+	calmTime = 3 * time.Second
+	// margin is how far the capacity is set above the throughput. It keeps a few
+	// messages in the room, and so every seat busy.
+	margin = 0.1
 )
 
-// Finder finds the capacity of handlers that have a hidden limit, such as a pool
-// of workers, from how long their jobs take.
+// finder finds how many jobs the handlers can run at once without a queue, such
+// as one for a pool of workers or for the processor, and limits them to about
+// that many seats. The queue then stands in the room, where it is fair.
 //
-// It sets no capacity until latency rises well above its unloaded value. Then it
-// limits the jobs that run at once to what Little's law gives for a latency just
-// above that value, so the workers stay busy and their queue short. The capacity
-// is the rate at which that many jobs finish. A busy server never shows its
-// unloaded latency, so now and then a probe runs fewer jobs than there are workers.
-type Finder struct {
-	limit    float64 // jobs at once
-	capacity float64 // cost a second; +Inf if the handlers have shown no limit
-	finished uint32  // counts jobs
+// It sets a limit only once its curve has shown a queue. Its limiter then moves the
+// limit, which is lifted when it has not been met for a while.
+type finder struct {
+	seats   float64
+	limited bool
+	curve   curve
+	limiter limiter
+	fullAt  time.Duration // when a message last waited for a seat
 
-	// Jobs count as running for two generations. One that is older has hung, or
-	// serves a long-lived stream, and keeps its place no longer.
+	// Jobs hold seats for two generations. One that is older has hung, or waits
+	// for an event, or is so rare that the others make up for it.
 	generation   uint32
 	generationAt time.Duration
 	young, old   int
 
-	base       moments // the latency of jobs that did not queue, in seconds
-	throughput float64 // jobs a second, lately
-	turn       float64 // seconds until senders act on a new capacity
-	workers    float64 // as the latest probe counted them
-	epoch      epoch
-	probe      probe
-
-	fullAt     time.Duration // when a job last had to wait
-	finishedAt time.Duration // and when one last finished
+	// Means over recent jobs. Their latency is in seconds.
+	logLatency            moments
+	latency, beside, cost float64
 }
 
-// Job is a running handler.
-type Job struct {
+type seatState uint8
+
+const (
+	vacant seatState = iota
+	taken
+	paused
+)
+
+// seat is a job as the finder sees it.
+type seat struct {
+	state      seatState
 	generation uint32
-	probe      uint32        // the number of the probe that it belongs to, or zero
-	finished   uint32        // the Finder's count when it started
-	beside     uint32        // and the jobs that were running
-	quietFor   time.Duration // how long it ran with so few beside it that it did not queue
-	waited     time.Duration
+	phase      uint32        // the limiter's, when it started
+	beside     int           // the jobs that ran then, with itself
+	since      time.Duration // when it started, pauses apart; while paused, how long it has run
 }
 
-// NewFinder returns a finder that has met no limit.
-func NewFinder() *Finder { return &Finder{limit: coldJobs, capacity: math.Inf(1)} }
+func newFinder() finder { return finder{seats: coldSeats} }
 
-// Capacity returns the cost a second that the handlers can take: +Inf if they
-// have shown no limit.
-func (f *Finder) Capacity() float64 { return f.capacity }
+func (f *finder) running() int { return f.young + f.old }
 
-// Room returns how many jobs may wait for Free, and for how long.
-func (f *Finder) Room() (jobs int, wait time.Duration) {
-	if !f.limited() {
-		return coldRoom, coldWait
-	}
-	wait = max(2*MaxWait, fromSeconds(2*f.target()))
-	return int(min(max(f.limit, f.throughput*inSeconds(wait)*3/4), 1<<20)) + 1, wait
-}
-
-// Free reports whether a job may start.
-func (f *Finder) Free(now time.Duration) bool {
-	if now-f.generationAt > max(minHang, fromSeconds(8*f.target())) {
+// free reports whether a job may start. Priority has a few seats more, so that
+// handlers that wait for a call back cannot keep it out.
+func (f *finder) free(now time.Duration, priority bool) bool {
+	if f.running() == 0 || now < f.generationAt {
+		f.generationAt = now
+	} else if now-f.generationAt >= tenure*leastLatency && now >= f.freeAt() {
 		f.generation, f.generationAt, f.young, f.old = f.generation+1, now, 0, f.young
 	}
-	limit := f.limit
-	if f.probe.wanted > 0 {
-		limit = float64(f.probe.limit)
+	seats := f.seats
+	if f.limited {
+		seats = f.limiter.seats()
 	}
-	if f.running() < limit {
+	if priority {
+		seats += 1 + seats/4
+	}
+	if float64(f.running()+1) <= seats {
 		return true
 	}
-	f.fullAt, f.epoch.full = now, true
+	f.fullAt = now
 	return false
 }
 
-// Start notes a job that starts after waiting for Free. Its sender was told to
-// send one every turn seconds.
-func (f *Finder) Start(now, waited time.Duration, turn float64) Job {
-	f.turn += (turn - f.turn) * gapGain
-	if f.running() == 0 && now-f.finishedAt > minHang { // a rest says nothing of the throughput
-		f.epoch = epoch{start: now}
+// freeAt returns when the oldest jobs lose their seats.
+func (f *finder) freeAt() time.Duration {
+	usual := coldLatency
+	if f.logLatency.count > 0 {
+		usual = time.Duration(float64(leastLatency) * math.Exp(f.logLatency.mean()))
 	}
-	j := Job{generation: f.generation, finished: f.finished, beside: uint32(f.running()), waited: waited}
-	if f.quiet() || f.probe.wanted > 0 {
-		j.quietFor = math.MaxInt64
-	}
-	if f.probe.wanted > 0 {
-		if f.probe.wanted--; f.probe.wanted == 0 {
-			f.probe.took, f.epoch = now-f.probe.start, epoch{start: now}
-		}
-		f.probe.pending++
-		j.probe = f.probe.number
-	}
-	f.young++
-	return j
+	return f.generationAt + tenure*usual
 }
 
-// Pause frees a job's place while it waits for something other than the workers.
-func (f *Finder) Pause(j *Job) { f.vacate(j) }
-
-// Resume undoes Pause for a job that has run for the given time. It cannot
-// wait, so it may pass the limit.
-func (f *Finder) Resume(j *Job, ran time.Duration) {
-	if j.generation = f.generation; !f.quiet() {
-		j.quietFor = min(j.quietFor, ran)
-	}
+func (f *finder) start(now time.Duration, s *seat) {
 	f.young++
+	*s = seat{state: taken, generation: f.generation, beside: f.running(), since: now}
+	if f.limited {
+		s.phase = f.limiter.start(now)
+	} else {
+		f.curve.forget(s.beside)
+	}
 }
 
-func (f *Finder) limited() bool { return !math.IsInf(f.capacity, 1) }
+func (f *finder) pause(now time.Duration, s *seat) {
+	f.vacate(s)
+	s.state, s.since = paused, now-s.since
+}
 
-func (f *Finder) running() float64 { return float64(f.young + f.old) }
+func (f *finder) resume(now time.Duration, s *seat) {
+	f.young++
+	s.state, s.generation, s.since = taken, f.generation, now-s.since
+}
 
-func (f *Finder) vacate(j *Job) {
-	switch f.generation - j.generation {
-	case 0:
+func (f *finder) vacate(s *seat) {
+	switch age := f.generation - s.generation; {
+	case s.state != taken:
+	case age == 0:
 		f.young--
-	case 1:
+	case age == 1:
 		f.old--
 	}
+	s.state = vacant
 }
 
-// Finish notes the end of a job that ran for the given time, pauses apart.
-func (f *Finder) Finish(now time.Duration, j *Job, latency time.Duration, cost float64) {
-	f.finished, f.finishedAt = f.finished+1, now
-	if !f.limited() && !f.epoch.afterSlow {
-		f.limit = max(f.limit, trustGain*float64(min(f.finished-j.finished, j.beside)))
+// finish ends a job, and reports whether there is a limit to review.
+func (f *finder) finish(now time.Duration, s *seat, cost float64) bool {
+	took := now - s.since
+	if s.state == paused {
+		took = s.since
 	}
-	f.vacate(j)
-	if f.generation-j.generation == 1 { // the old jobs are queueing, and have not hung
+	running, x := f.running(), 0.0
+	if took > leastLatency {
+		x = math.Log(float64(took) / float64(leastLatency))
+	}
+	if age := f.generation - s.generation; age == 1 { // the old jobs are queueing, and have not hung
 		f.generationAt = now
+	} else if age > 1 {
+		took = min(took, 2*(f.freeAt()-f.generationAt)) // for which it had a seat
 	}
-	seconds, quiet := inSeconds(latency), j.quietFor > latency-latency/8
-	if f.generation-j.generation > 1 { // it took a worker, but its time would swamp the others'
-		seconds, quiet = min(seconds, 4*f.target()), false
-	}
-	if f.probe.limit > 0 {
-		if f.sample(now, j, seconds, quiet); f.probe.wanted > 0 || quiet {
-			return
+	f.vacate(s)
+	memory := 2.0 * leastSamples
+	if f.limited {
+		if !f.limiter.finish(now, s, x, now-f.fullAt <= took) {
+			return false
 		}
-	} else if quiet {
-		f.base.add(seconds)
-		f.base.keep(baseSamples)
-		f.probe.unasked++
+		memory = max(4*f.limiter.samples(), 2*f.limiter.limit)
 	}
-	e := &f.epoch
-	e.latency.add(seconds)
-	e.cost += cost
-	e.beside += float64(j.beside + 1)
-	e.waited += inSeconds(j.waited)
-	// Jobs that started together finish together, so it spans a round of them.
-	round := min(e.latency.mean(), latencyRoom*f.target())
-	if now-e.start >= max(minEpoch, fromSeconds(round)) && e.latency.count >= f.samplesNeeded() {
-		f.endEpoch(now)
+	f.logLatency.add(x, memory)
+	gain := 1 / f.logLatency.count
+	f.latency += gain * (inSeconds(max(took, 0)) - f.latency)
+	f.beside += gain * (float64(s.beside) - f.beside)
+	f.cost += gain * (cost - f.cost)
+	if f.limited {
+		return true
+	}
+
+	switch k, ripe := f.curve.add(s.beside, running, x); {
+	case !ripe:
+	case f.curve.flat(k):
+		f.seats = greater(f.seats, trustGain*float64(s.beside))
+	case f.curve.queues(k):
+		f.limiter.begin(now, float64(int(1)<<k), f.curve.octaves[k-2].all)
+		f.limited, f.fullAt, f.curve = true, now, curve{}
+	}
+	return f.limited
+}
+
+// review lifts a limit that is neither met nor keeps senders away.
+func (f *finder) review(now time.Duration, throttling bool) {
+	if now-f.fullAt > calmTime && !throttling {
+		f.limited, f.seats = false, max(coldSeats, trustGain*f.limiter.limit)
 	}
 }
 
-func (f *Finder) lift() { f.limit, f.capacity = max(trustGain*f.limit, coldJobs), math.Inf(1) }
-
-// target returns the latency to settle at, in seconds.
-func (f *Finder) target() float64 {
-	return max(latencyRoom*f.base.mean()+spreadRoom*f.base.deviation(), minLatency)
+// capacity returns the cost a second that the seats can take, by Little's law.
+func (f *finder) capacity() float64 {
+	if !f.limited {
+		return math.Inf(1)
+	}
+	jobs := max(f.beside, math.Floor(f.limiter.limit))
+	return (1 + margin*(1+f.limiter.base.deviation())) * f.cost * jobs / max(f.latency, 1e-6)
 }
 
-// quiet reports whether another job would run with no queueing. By Little's
-// law, the workers number at least the throughput times the unloaded latency.
-func (f *Finder) quiet() bool { return f.running()+1 <= max(quietPart*f.throughput*f.base.mean(), 1) }
-
-// samplesNeeded returns how many jobs make a mean that can be acted on.
-func (f *Finder) samplesNeeded() float64 { return minSamples * (1 + 3*f.variation()) }
-
-// variation returns the unloaded latency's squared coefficient of variation, up to 2.
-func (f *Finder) variation() float64 {
-	v := f.base.deviation() / max(f.base.mean(), minLatency)
-	return min(v*v, 2)
-}
+func (f *finder) slow() bool { return f.latency > inSeconds(leastLatency)/10 }

@@ -3,208 +3,200 @@ package control
 import "time"
 
 const (
-	// A sender is policed once it is toleratedMessages and toleratedTime
-	// seconds ahead of its share: room for its Burst, and for the network to
-	// bunch its messages.
-	toleratedMessages = Burst * 3 / 2
-	toleratedTime     = 0.5
-	// chanceMessages is how far ahead a light sender often gets by chance.
-	// Beyond it, a sender is in a burst.
-	chanceMessages = 2
-	// leniency lets debts fall a little faster than the share, so that an
-	// honest sender's do not add up.
-	leniency = 1.02
+	// A message whose sender can as well wait at home is handed back after two
+	// turns, within these bounds. A sender of version 1.0.0 waits 30 s for an answer.
+	leastHandBack, mostHandBack = 4 * time.Second, 25 * time.Second
+	// maxDebtTime is the most seconds of capacity that a sender can owe.
+	maxDebtTime = 60
+	// prioritySketchPart is the size of the main sketch, in priority sketches.
+	prioritySketchPart = 6
 )
 
-// Outcome is what becomes of a message.
-type Outcome uint8
-
-// The outcomes.
-const (
-	Admitted Outcome = iota
-	Refused          // no room
-	Policed          // its sender is past its share
-)
-
-// Request is a message that asks to be admitted.
-type Request struct {
-	Ping
-	// Sender is a keyed hash of the sender's identity.
-	Sender uint64
-	// Cost and Weight are within the limits of LimitCost and LimitWeight.
-	Cost, Weight float64
-	// Stock means that the sender sends no Ping and hears no Feedback.
-	Stock bool
-	// Trusted means that the sender is not to be policed.
-	Trusted bool
-	// Busy means that the handlers can take no more, whatever the gate says.
-	Busy bool
-	// Stalled is how long its stream stood still for the message before it, if
-	// this one was already behind that.
-	Stalled time.Duration
-}
-
-// Verdict answers a Request.
-type Verdict struct {
-	Outcome Outcome
-	// Wait is the time until the message may start or, if it was not
-	// admitted, the least time until another could be.
-	Wait time.Duration
-	// Share is the sender's, in cost a second.
-	Share float64
-	// Cost is the request's, plus the usual surcharge. It is what to tell the
-	// sender of a message that was not admitted, whose true cost nobody learns.
-	Cost float64
-}
-
-// Governor decides on messages under the Share law. Each goes to the sketch,
-// the gate and the law, in that order: policed messages take no room that
-// others want, and the law never sees them, so a flood cannot move the share.
+// Governor decides which messages a server starts, and when. Call Advance after
+// any other method that changes it, and again at the time that Advance returns.
 type Governor struct {
-	law    Share
-	gate   Gate
-	sketch *Sketch
+	config  Config
+	sizedAt time.Duration // when the estimate of N was last advanced
+	// capacity is what the laws divide: the stated or the found one, whichever is less.
+	capacity float64
 
-	share float64 // of a sender of weight 1, as the latest message found it
-	// slack is toleratedTime's worth of the share, as cost.
-	slack float64
-	// untracked stands in for the sketch's entry of a trusted sender.
-	untracked float64
+	classes [2]class // ordinary, priority
+	// balance is the service that priority has had beyond its part.
+	balance float64
+
+	rate  bucket
+	large bucket // makes messages of more than an instalment start one by one
+	seats finder
+
+	places, bytes, handlers int
+	arrived                 *Message // since the last Advance
+	demand                  demand   // for calls of law.count, which would make a local one escape
 }
 
-// NewGovernor returns an idle governor. It admits params.Ceiling a second.
-func NewGovernor(params ShareParams, maxWait time.Duration, sketch *Sketch) *Governor {
-	return &Governor{
-		law:    *NewShare(params),
-		gate:   NewGate(params.Ceiling, maxWait),
-		sketch: sketch,
-		share:  params.Ceiling,
+// class is the ordinary or the priority messages.
+type class struct {
+	law   law // nil until it is needed
+	queue fairQueue
+}
+
+func (g *Governor) classOf(o *Origin) *class {
+	if !o.Priority {
+		return &g.classes[0]
+	}
+	c := &g.classes[1]
+	if c.law == nil {
+		c.law = newShareLaw(g.config.priorityRound(), priorityPart, g.tuning(true))
+		c.queue.debts = NewSketch(g.config.SketchSize / prioritySketchPart)
+	}
+	return c
+}
+
+// Idle reports whether Advance has nothing to do.
+func (g *Governor) Idle() bool {
+	return g.places == 0 && g.classes[0].queue.empty() && g.classes[1].queue.empty()
+}
+
+// Waiting returns the number of messages in the room.
+func (g *Governor) Waiting() int { return g.places }
+
+// Enter takes a message. If the room is empty and m can start, Enter admits it
+// and allocates nothing. Otherwise m stays until it has a verdict.
+func (g *Governor) Enter(now time.Duration, m *Message) {
+	c := g.classOf(&m.Origin)
+	m.Verdict, m.Greedy, m.Waited, m.behind, m.Feedback = Undecided, false, 0, 0, Feedback{}
+	g.rate.advance(now)
+	r := c.law.offer(now, m)
+	if r == passed && g.Idle() && m.Cost <= instalment(g.rate.rate) && g.rate.room(m.lead()) >= 0 &&
+		(!m.OwnStream || g.handlers < g.config.MaxHandlers) && g.seats.free(now, m.Priority) {
+		c.queue.pass(&m.Origin, m.Cost, g.credit(m))
+		g.spend(now, &m.Origin, m.Cost)
+		g.demand = demand{Origin: &m.Origin, message: m, first: true, cost: m.Cost}
+		g.start(now, m, c.law.count(now, &g.demand))
+		c.law.advise(now, m)
+		return
+	}
+	m.place = Place[Message]{Value: m, Since: now, Timeout: m.Timeout, MayGiveUp: m.Timeout > 0 || m.OwnStream && !m.Refusable}
+	g.places, g.bytes, g.arrived = g.places+1, g.bytes+m.Bytes, m
+	g.follow(now, m, r)
+}
+
+// follow does with m what its law has ruled.
+func (g *Governor) follow(now time.Duration, m *Message, r ruling) {
+	switch {
+	case r == shed && m.Refusable:
+		g.Leave(now, m, HandedBack)
+	case r != kept:
+		g.classOf(&m.Origin).queue.add(now, m, g.credit(m))
 	}
 }
 
-// SetParams changes the parameters of a running governor.
-func (g *Governor) SetParams(params ShareParams) {
-	g.law.SetParams(params)
-	g.gate.SetRate(params.Ceiling)
+// credit returns the cost by which m may go ahead of busy senders, if its own was idle.
+func (g *Governor) credit(m *Message) float64 {
+	size := lesser(m.Cost, instalment(g.capacity))
+	switch {
+	case m.Backlogged:
+		return size
+	case len(g.classOf(&m.Origin).queue.senders) > g.config.Places/4: // it may only have been forgotten
+		return 0
+	}
+	return idleCredit * size
 }
 
-// Admit decides on a message. It allocates nothing.
-func (g *Governor) Admit(now time.Duration, r *Request) Verdict {
-	g.advance(now)
-	debt, entry := g.account(r)
-	v := Verdict{Cost: r.Cost + g.gate.usualSurcharge()}
+// lead returns how far ahead of the rate m may start on its arrival.
+func (m *Message) lead() time.Duration {
+	if m.Backlogged {
+		return timerLead
+	}
+	return burstTime
+}
 
-	// Debts are per unit of weight, like the share that pays them.
-	perWeight := 1 / r.Weight
-	size := greater(v.Cost*perWeight, g.law.Size())
-	if over := debt - toleratedMessages*size - g.slack; over > 0 {
-		g.law.advance(now)
-		v.Share = g.shareOf(now, r.Weight)
-		if _, ok := g.gate.admit(r.Cost, spareLane, r.Busy); !ok {
-			v.Outcome, v.Wait = Policed, min(fromSeconds(over/g.share), g.law.params.MaxTurn)
+// Timeout returns how long m may stay, given the room's own limit, and the
+// verdict when that time is up.
+func (g *Governor) Timeout(now time.Duration, m *Message, limit time.Duration) (time.Duration, Verdict) {
+	verdict, law := TimedOut, g.classOf(&m.Origin).law
+	if m.Refusable {
+		_, share := law.rates(now)
+		if back := min(max(leastHandBack, fromSeconds(2*m.Cost/m.Weight/share)), mostHandBack); back < limit {
+			limit, verdict = back, HandedBack
 		}
-		return v
 	}
-
-	var arrival Arrival // a literal would be built and then copied, which stalls the processor
-	arrival.Ping, arrival.Cost, arrival.Weight = r.Ping, r.Cost, r.Weight
-	if g.gate.debt > 0 {
-		arrival.Backlog, arrival.Congested = g.gate.backlog(r.Cost)
+	if limit != Never {
+		limit += law.delay()
 	}
-	lane, ahead := g.laneOf(r, debt, size)
-	if ahead {
-		arrival.Ping = Ping{Backlogged: true}
-	}
-	wait, ok := g.gate.admit(r.Cost, lane, r.Busy)
-	v.Wait = wait
-	if ok {
-		*entry += r.Cost * perWeight
-		n := 1.0
-		if r.Stalled > 0 {
-			// A stream shows one message at a time, so the waiting room hides
-			// what its sender has sent since: as much as the share allows.
-			arrival.Ping, arrival.Congested = Ping{Backlogged: true}, true
-			n = within(inSeconds(r.Stalled)*g.share*r.Weight/r.Cost, 1, Burst)
+	if m.Timeout > 0 {
+		// The refusal is to reach the sender while it still listens.
+		back := m.RoundTrip + m.RoundTrip/4
+		if back == 0 {
+			back = m.Timeout / 16
 		}
-		g.law.Observe(now, &arrival, n)
-	} else {
-		v.Outcome, arrival.Shed, arrival.Cost = Refused, true, v.Cost
-		n := 1.0
-		if r.Stock || ahead { // it will not wait for its turn, so count only what it is owed
-			n = within(1-debt/size, 0, 1)
+		if left := max(m.Timeout-back, 0); left < limit {
+			return left, Expired
 		}
-		// Whatever moves the share is charged, which bounds how far one sender can.
-		*entry += g.law.Observe(now, &arrival, n) * perWeight
 	}
-	v.Share = g.shareOf(now, r.Weight)
-	return v
+	return limit, verdict
 }
 
-// laneOf places a sender by its debt, and reports whether it is further ahead of
-// its share than a pacer gets. What such a sender says of itself does not count.
-func (g *Governor) laneOf(r *Request, debt, size float64) (l lane, ahead bool) {
-	l = lightLane
-	if r.Backlogged {
-		l = backloggedLane
+// Leave takes a waiting message out of the room, with the given verdict.
+func (g *Governor) Leave(now time.Duration, m *Message, v Verdict) {
+	c := g.classOf(&m.Origin)
+	m.Verdict, m.Feedback.Refused = v, true
+	if m.peer == nil {
+		c.law.withdraw(m)
+		g.conclude(now, m)
+		return
 	}
-	if debt > chanceMessages*size+g.slack/4 {
-		if debt > Burst*size+g.slack/2 {
-			return aheadLane, true
-		}
-		l.limit = burstRoom
+	if v == Gone || v == TimedOut {
+		g.GaveUp(now, m)
 	}
-	return l, false
-}
-
-// Surcharge adds cost to the admitted message r.
-func (g *Governor) Surcharge(now time.Duration, r *Request, cost float64) {
-	g.advance(now)
-	_, entry := g.account(r)
-	*entry += cost / r.Weight
-	g.gate.surcharge(now, cost)
-	g.law.Surcharge(now, cost, r.Weight)
-}
-
-// Yield gives up capacity for cost that was admitted elsewhere, with priority.
-func (g *Governor) Yield(now time.Duration, cost float64) {
-	g.advance(now)
-	g.gate.Occupy(now, cost)
-	g.law.Yield(now, cost)
-}
-
-// Share returns the share of a sender of weight 1, in cost a second.
-func (g *Governor) Share(now time.Duration) float64 {
-	return min(g.law.Rate(now), g.law.params.Ceiling)
-}
-
-// Load returns the recent load, in cost a second.
-func (g *Governor) Load(now time.Duration) float64 { return g.law.Load(now) }
-
-// advance brings the gate and the debts up to now.
-func (g *Governor) advance(now time.Duration) {
-	paid := leniency * g.share * g.gate.advance(now)
-	switch slack := toleratedTime * g.share; {
-	case slack > g.slack:
-		g.slack = slack
-	case slack < g.slack/2:
-		// What was within the old share is forgiven, or it would be a long
-		// debt under the new one. Small falls are left alone, since the share
-		// always wavers and forgiveness would add up.
-		paid += g.slack - slack
-		g.slack = slack
+	s := c.queue.remove(m, false)
+	m.Greedy = v != HandedBack && v < Expired && (s.queued > 0 || s.owed > 0 || s.tag > c.queue.clock)
+	if !s.counted && m.Paced && v < TimedOut { // it is demand for a place that would have lasted
+		s.countedAt -= min(fromSeconds(float64(g.places)*m.Cost/g.capacity), time.Second)
 	}
-	g.sketch.pay(paid, g.law.Size())
+	g.count(now, s, nil, m.Cost)
+	g.conclude(now, m)
+	c.queue.update(s)
 }
 
-func (g *Governor) account(r *Request) (debt float64, entry *float64) {
-	if r.Trusted {
-		return 0, &g.untracked
+// GaveUp notes that the sender of a waiting message no longer waits for a reply.
+func (g *Governor) GaveUp(now time.Duration, m *Message) {
+	if m.peer != nil {
+		m.peer.GaveUp(now, &m.place)
 	}
-	return g.sketch.account(r.Sender)
 }
 
-// shareOf returns the answer to a sender. The law has been advanced to now.
-func (g *Governor) shareOf(now time.Duration, weight float64) float64 {
-	g.share = g.law.rate(now)
-	return lesser(g.share*weight, g.law.params.Ceiling)
+// PushOut refuses the message that would be served last.
+func (g *Governor) PushOut(now time.Duration, v Verdict) (ok bool) {
+	m, debt := g.classes[0].queue.lastMessage(now)
+	other, otherDebt := g.classes[1].queue.lastMessage(now)
+	if m == nil || other != nil && otherDebt*(1-priorityPart) > debt*priorityPart {
+		m = other
+	}
+	if m != nil {
+		g.Leave(now, m, v)
+	}
+	return m != nil
+}
+
+// Advise fills in the Feedback of a message that has no verdict, or was never entered.
+func (g *Governor) Advise(now time.Duration, m *Message) {
+	if m.peer != nil {
+		m.Waited, m.behind = now-m.place.Since, m.peer.queued-m.Cost
+	}
+	g.classOf(&m.Origin).law.advise(now, m)
+}
+
+func (g *Governor) conclude(now time.Duration, m *Message) {
+	g.places, g.bytes, m.Waited = g.places-1, g.bytes-m.Bytes, max(now-m.place.Since, 0)
+	g.classOf(&m.Origin).law.advise(now, m)
+	if m.Decided != nil {
+		m.Decided()
+	}
+}
+
+// count shows the law a sender that is in the room.
+func (g *Governor) count(now time.Duration, s *flow, admitted *Message, cost float64) bool {
+	g.demand = demand{Origin: &s.Origin, message: admitted, first: !s.counted, cost: cost, stayed: max(now-s.countedAt, 0)}
+	s.countedAt, s.counted = now, true
+	return g.classOf(&s.Origin).law.count(now, &g.demand)
 }

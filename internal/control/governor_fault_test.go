@@ -8,8 +8,8 @@ import (
 	"github.com/sluice-p2p/sluice/internal/scale"
 )
 
-// recoveryTime is six turns of the largest crowd below.
-const recoveryTime = 10 * time.Second
+// recoveryTime is a first burst and six turns of the largest crowd below.
+const recoveryTime = leastHandBack + 10*time.Second
 
 func TestFiguresReturnAfterFaults(t *testing.T) {
 	scale.Heavy(t)
@@ -18,10 +18,10 @@ func TestFiguresReturnAfterFaults(t *testing.T) {
 		"server clock back":     func(c *crowd) { c.serverSkew = -time.Hour },
 		"senders' clocks ahead": func(c *crowd) { c.senderSkew = time.Hour },
 		"senders' clocks back":  func(c *crowd) { c.senderSkew = -time.Hour },
-		"server restarts":       func(c *crowd) { c.restart(SketchSize) },
+		"server restarts":       func(c *crowd) { c.restart() },
 		"senders restart": func(c *crowd) {
 			for _, s := range c.senders {
-				s.pacer = NewPacer(c.now, DefaultPacerParams())
+				s.edge = NewEdge(c.now, DefaultPacerParams(), true)
 			}
 		},
 		"a fifth of answers lost from now on": func(c *crowd) { c.loss = 0.2 },

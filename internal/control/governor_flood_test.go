@@ -5,10 +5,12 @@ import (
 	"math"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 
 	"github.com/sluice-p2p/sluice/internal/scale"
+	"github.com/sluice-p2p/sluice/internal/stats"
 )
 
 // flooders are the ways in which a peer can fail to cooperate.
@@ -30,7 +32,6 @@ func (c *crowd) flood(peers int, flooder sender) (honest []*sender, least, mean 
 	flooder.rate = 20 * share
 	honest = c.add(peers-peers/10, sender{workers: 32})
 	c.add(peers/10, flooder)
-	// Flooders are policed once they have spent their burst, which then has to drain.
 	c.run(max(settleTime, 5*c.fairTurn()))
 	c.measure(max(settleTime, 40*c.fairTurn()))
 	return honest, slices.Min(c.rates(honest)) / share, c.meanRate(honest) / share
@@ -47,16 +48,16 @@ func TestHonestSendersKeepTheirShareInFlood(t *testing.T) {
 			c := newCrowd(1, l.capacity, defaultWindow)
 			honest, least, mean := c.flood(l.senders, flooder.like)
 			what := fmt.Sprintf("%s, %d peers at %g a second", flooder.name, l.senders, l.capacity)
-			t.Logf("%s: least %.1f%%, mean %.1f%%, refused %.2f%%", what, 100*least, 100*mean, 100*fraction(honest, Refused, Policed))
+			t.Logf("%s: least %.1f%%, mean %.1f%%, refused %.2f%%", what, 100*least, 100*mean, 100*refused(honest))
 			assert.Greater(t, least, 0.9, what)
 			assert.Greater(t, mean, 0.97, what)
-			assert.Less(t, fraction(honest, Refused, Policed), required.turnedAway, what)
+			assert.Less(t, refused(honest), required.turnedAway, what)
 			assert.LessOrEqual(t, c.mostExcess, burstBound(l.capacity, 1), what)
 		}
 	}
 }
 
-// Until they are policed, flooders look like honest senders in a burst.
+// At first, flooders look like honest senders in a burst.
 func TestStartOfFloodSparesHonestSenders(t *testing.T) {
 	for _, flooder := range flooders {
 		for _, peers := range []int{30, 120} {
@@ -67,27 +68,31 @@ func TestStartOfFloodSparesHonestSenders(t *testing.T) {
 			like.rate = 20 * c.fairShare()
 			c.add(peers/9, like)
 			c.measure(settleTime)
-			refused := fraction(honest, Refused, Policed)
-			t.Logf("%s, %d peers: refused %.2f%%", flooder.name, peers, 100*refused)
-			assert.Less(t, refused, required.turnedAway, "%s, %d peers", flooder.name, peers)
+			part := refused(honest)
+			t.Logf("%s, %d peers: refused %.2f%%", flooder.name, peers, 100*part)
+			assert.Less(t, part, required.turnedAway, "%s, %d peers", flooder.name, peers)
 		}
 	}
 }
 
-func TestFloodOutgrowsSketch(t *testing.T) {
+func TestFloodOutgrowsTheServersMemory(t *testing.T) {
 	scale.Heavy(t)
-	for _, peers := range scale.Pick([]int{2000}, []int{2000, 5000, 10_000, 20_000}) {
-		for _, size := range scale.Pick([]int{1 << 10, SketchSize}, []int{3 << 10, 12 << 10, SketchSize, 96 << 10}) {
-			c := newCrowd(1, 5000, defaultWindow)
-			c.restart(size)
-			honest, least, mean := c.flood(peers, sender{stock: true})
-			what := fmt.Sprintf("%d peers, %d KiB", peers, size>>10)
-			t.Logf("%s: least %.1f%%, mean %.1f%%, policed %.3f%%", what, 100*least, 100*mean, 100*fraction(honest, Policed))
-			assert.Less(t, fraction(honest, Policed), 0.001, what)
-			if size >= 4*peers {
-				assert.Greater(t, least, 0.9, what)
-			}
-		}
+	// A server with a part of the memory is outgrown by that part of the peers.
+	shrink := scale.Pick(40, 1)
+	for _, tc := range []struct {
+		peers int
+		kept  float64
+	}{{20_000, 0.9}, {50_000, 0.9}, {200_000, 0.9}} {
+		c := newCrowd(1, 5000/float64(shrink), defaultWindow)
+		c.config.SketchSize, c.config.Places = SketchSize/shrink, DefaultPlaces/shrink
+		c.restart()
+		share := c.capacity / float64(tc.peers/shrink)
+		honest := c.add(tc.peers/shrink*9/10, sender{workers: 2})
+		c.add(tc.peers/shrink/10, sender{stock: true, rate: 20 * share})
+		c.run(fromSeconds(6 / share))
+		c.measure(fromSeconds(6 / share))
+		t.Logf("%d peers: honest ones keep %.1f%%", tc.peers/shrink, 100*c.meanRate(honest)/share)
+		assert.Greater(t, c.meanRate(honest)/share, tc.kept, "%d peers", tc.peers/shrink)
 	}
 }
 
@@ -100,9 +105,8 @@ func TestStockPeersGetTheirShare(t *testing.T) {
 		eager := c.add(tenth, sender{stock: true, rate: 2 * share})
 		c.flood(peers-2*tenth, sender{stock: true})
 
-		assert.Less(t, fraction(polite, Refused, Policed), 0.01, "%d peers", peers)
-		// The tolerance lets an eager one get a dozen messages ahead.
-		ahead := toleratedMessages / (c.now - c.since).Seconds()
+		assert.Less(t, refused(polite), 0.01, "%d peers", peers)
+		ahead := idleCredit / (c.now - c.since).Seconds()
 		assert.Greater(t, c.meanRate(eager), 0.95*c.fairShare(), "%d peers", peers)
 		assert.Less(t, c.meanRate(eager), 1.1*c.fairShare()+ahead, "%d peers", peers)
 	}
@@ -122,13 +126,36 @@ func TestStockPeersAloneShareTheCapacity(t *testing.T) {
 	}
 }
 
-func TestHonestSendersAreNotPoliced(t *testing.T) {
-	for _, l := range loads(7, 8) {
-		c := newCrowd(1, l.capacity, defaultWindow)
-		c.jitter = l.rtt / 4
-		c.add(l.senders, sender{rtt: l.rtt, workers: l.workers})
-		c.run(max(settleTime, 3*c.fairTurn()))
-		c.measure(max(settleTime, 10*c.fairTurn()))
-		assert.Less(t, fraction(c.senders, Policed), 0.001, "%+v", l)
+func TestAdoptersGetNoLessThanStockPeers(t *testing.T) {
+	scale.Heavy(t)
+	for _, peers := range []int{10, 130} {
+		for _, stock := range []int{1, peers / 2, peers - 1} {
+			c := newCrowd(1, 300, defaultWindow)
+			adopters, others := c.add(peers-stock, sender{workers: 16}), c.add(stock, sender{workers: 16, stock: true})
+			c.add(peers/5, sender{rate: 1})
+			c.run(2 * settleTime)
+			f := c.figures(4 * settleTime)
+			what := fmt.Sprintf("%d of %d are stock: %v", stock, peers, f)
+			t.Logf("%s; adopters get %.3f of that", what, c.meanRate(adopters)/c.meanRate(others))
+			assert.Greater(t, c.meanRate(adopters), 0.99*c.meanRate(others), what)
+			f.check(t, figures{used: 0.99, jain: 0.999, lightDelay: 20 * time.Millisecond, held: float64(16*stock+2*peers) / 300}, what)
+		}
+	}
+}
+
+func TestSubnetSharesItsShare(t *testing.T) {
+	for _, stock := range []bool{false, true} {
+		for _, peers := range []int{2, 20, 100} {
+			c := newCrowd(1, 100, defaultWindow)
+			outside := c.add(4, sender{workers: 16})
+			inside := c.add(peers, sender{workers: 4, subnet: 7, stock: stock})
+			c.run(4 * settleTime)
+			c.measure(time.Minute)
+			what := fmt.Sprintf("%d peers, stock %t", peers, stock)
+			assert.InEpsilon(t, 20, c.meanRate(outside), 0.05, what)
+			assert.InEpsilon(t, 20, c.meanRate(inside)*float64(peers), 0.1, what)
+			assert.Greater(t, stats.Jain(c.rates(inside)), 0.95, what)
+			assert.Zero(t, refused(c.senders), what)
+		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/sluice-p2p/sluice/internal/scale"
+	"github.com/sluice-p2p/sluice/internal/stats"
 )
 
 func TestSharesFollowWeights(t *testing.T) {
@@ -42,42 +43,82 @@ func TestSharesAreOfCost(t *testing.T) {
 				for _, cost := range []float64{4e3, 16e3, 64e3} {
 					groups = append(groups, c.add(each, sender{workers: 128, cost: cost, spread: spread}))
 				}
-				c.run(settleTime)
+				c.run(4 * settleTime)
 				f := c.figures(20 * time.Second)
 				t.Logf("%s: %v", what, f)
-				limit := required
-				if spread > 0 { // nobody can book a place for a cost that is not known yet
-					limit.turnedAway = 0.05
-				}
-				f.check(t, limit, what)
+				f.check(t, required, what)
 				for _, group := range groups {
 					assert.InEpsilon(t, c.fairShare(), c.meanRate(group), 0.1, what)
 				}
-				assert.Less(t, fraction(c.senders, Policed), 0.001, what)
 			}
 		}
 	}
 }
 
-func TestYieldLeavesTheRestToShare(t *testing.T) {
-	const capacity, interval = 1000, 10 * time.Millisecond
-	for _, senders := range []int{5, 500} {
-		for _, taken := range []float64{0.3, 0.8} {
-			c := newCrowd(1, capacity, defaultWindow)
-			c.add(senders, sender{workers: 64})
-			var yield func()
-			yield = func() {
-				c.governor.Yield(c.now, taken*capacity*interval.Seconds())
-				c.after(interval, yield)
-			}
+func TestPriorityTakesItsPartOrWhatIsLeft(t *testing.T) {
+	for _, stock := range []bool{false, true} {
+		for _, tc := range []struct{ urgent, bulk, urgentGets, bulkGets float64 }{
+			{300, 2000, 300, 700}, {2000, 2000, 800, 200}, {2000, 50, 950, 50},
+		} {
+			c := newCrowd(1, 1000, defaultWindow)
+			urgent := c.add(10, sender{rate: tc.urgent / 10, priority: true, stock: stock})
+			bulk := c.add(10, sender{rate: tc.bulk / 10, stock: stock})
 			c.run(settleTime)
-			f := c.change(func() {
-				yield()
-				c.capacity *= 1 - taken
-			})
-			limit := required
-			limit.held /= 1 - taken
-			f.check(t, limit, fmt.Sprintf("%d senders, %g taken", senders, taken))
+			c.measure(4 * settleTime)
+			assert.InEpsilon(t, tc.urgentGets, 10*c.meanRate(urgent), 0.06, "%+v, stock %t", tc, stock)
+			assert.InEpsilon(t, tc.bulkGets, 10*c.meanRate(bulk), 0.08, "%+v, stock %t", tc, stock)
+		}
+	}
+}
+
+func TestLargeCostDelaysItsSenderAlone(t *testing.T) {
+	for _, late := range []bool{false, true} {
+		for _, giants := range []int{1, 8} {
+			c := newCrowd(1, 100, defaultWindow)
+			c.lateCosts = late
+			light := c.add(5, sender{rate: 3})
+			large := c.add(giants, sender{workers: 1, cost: 1000, stock: true})
+			c.measure(20 * time.Minute)
+			what := fmt.Sprintf("%d giants, charged late %t", giants, late)
+			assert.Zero(t, refused(light), what)
+			for _, s := range light {
+				assert.Less(t, stats.Quantile(s.latencies, 0.99), time.Second, what)
+			}
+			assert.InEpsilon(t, 85, float64(giants)*c.meanRate(large), 0.08, what)
+		}
+	}
+}
+
+func TestRaisedCapacityReachesWaitingSenders(t *testing.T) {
+	for _, low := range []float64{1, MinCapacity} {
+		for _, pause := range []time.Duration{2 * time.Second, 40 * time.Second} {
+			c := newCrowd(1, 100, defaultWindow)
+			c.add(20, sender{workers: 4})
+			c.run(settleTime)
+			c.setCapacity(low)
+			c.run(pause)
+			c.setCapacity(100)
+			c.run(3 * time.Second)
+			c.measure(2 * time.Second)
+			assert.Greater(t, c.used(), 0.9, "%v at %g", pause, low)
+		}
+	}
+}
+
+func TestSlowLinksSettle(t *testing.T) {
+	for _, capacity := range []float64{100, 2000} {
+		for name, rtts := range map[string][]time.Duration{
+			"all slow": {time.Second, 2 * time.Second},
+			"mixed":    {time.Millisecond, 20 * time.Millisecond, 200 * time.Millisecond, time.Second, 2 * time.Second},
+		} {
+			c := newCrowd(1, capacity, defaultWindow)
+			for _, rtt := range rtts {
+				c.add(4, sender{rtt: rtt, workers: int(capacity / 2)})
+			}
+			c.run(30 * time.Second)
+			f := c.figures(30 * time.Second)
+			t.Logf("%s at %g: %v", name, capacity, f)
+			f.check(t, figures{used: 0.97, turnedAway: 0.01, jain: 0.98, held: 0.5}, name)
 		}
 	}
 }

@@ -6,9 +6,6 @@ import (
 )
 
 const (
-	// timerSlack is how late a sender's timer may fire without losing it any
-	// of its share, in seconds.
-	timerSlack = 0.02
 	// costGain and gapGain average over the last 8 and 16 messages.
 	costGain, gapGain = 1.0 / 8, 1.0 / 16
 	// streakGain is the gain of the mean gap once it is a mean of three.
@@ -25,6 +22,9 @@ type PacerParams struct {
 	Expiry time.Duration
 	// BlindRate is the most messages a second to send without current feedback.
 	BlindRate float64
+	// BurstTime is how much of its share a sender may send at once, if that is
+	// more than Burst messages.
+	BurstTime time.Duration
 }
 
 // Pacer is a sender's side of the Share law: a token bucket that fills at the
@@ -32,6 +32,9 @@ type PacerParams struct {
 // exactly one turn after it, and arrives at the place that the server booked.
 type Pacer struct {
 	params PacerParams
+	// trustsOld means that a share stays in force after Expiry.
+	trustsOld bool
+	held      bool // by the latest feedback
 
 	share float64 // cost a second; zero before any feedback
 	// credit is the cost in hand just after the last send. The next message
@@ -52,6 +55,15 @@ type Turn struct {
 	Number uint64
 	// Cost is what the message was assumed to cost; see Settle.
 	Cost float64
+
+	// An Edge adds the rest.
+	At time.Duration
+	// Shed means that the law may shed any message, so the sender had better wait
+	// for the answer and send it again.
+	Shed bool
+	// Window is how many messages a stream may have in flight, and HeldWindow the
+	// same while the server says that they wait.
+	Window, HeldWindow float64
 }
 
 // NewPacer returns a pacer that has a full burst and no feedback.
@@ -62,7 +74,7 @@ func NewPacer(now time.Duration, params PacerParams) Pacer {
 // Share returns the rate in force, in cost a second.
 func (p *Pacer) Share(now time.Duration) float64 {
 	blind := p.params.BlindRate * p.cost.or(1)
-	if !(p.share > 0) || p.share > blind && p.expired(now) {
+	if !(p.share > 0) || p.share > blind && !p.trustsOld && p.expired(now) {
 		return blind
 	}
 	return p.share
@@ -73,8 +85,12 @@ func (p *Pacer) Rate(now time.Duration) float64 {
 	return max(p.Share(now)/p.cost.or(1), 1/inSeconds(p.params.Silence))
 }
 
-// Informed reports whether the pacer has current feedback.
-func (p *Pacer) Informed(now time.Duration) bool { return p.share > 0 && !p.expired(now) }
+// rested reports whether the sender has left its turns unused for so long that
+// its share is out of date.
+func (p *Pacer) rested(now time.Duration) bool {
+	idle := now - p.sentAt - p.params.Expiry
+	return idle > 0 && p.expired(now) && p.credit+p.share*inSeconds(idle) >= p.cost.or(1)
+}
 
 func (p *Pacer) expired(now time.Duration) bool { return now-p.heardAt > p.params.Expiry }
 
@@ -99,8 +115,12 @@ func (p *Pacer) Send(now time.Duration) Turn {
 	} else {
 		p.gap.add(max(rested, 1e-9), gapGain)
 	}
+	burst := max((Burst-1)*cost, share*inSeconds(p.params.BurstTime))
+	if p.held { // it has been waiting, and not resting
+		burst = min(burst, share*inSeconds(timerLead))
+	}
 	// A debt that outlasted the silence limit is forgiven.
-	p.credit = within(p.credit+share*rested, 0, max((Burst-1)*cost, share*timerSlack)) - cost
+	p.credit = within(p.credit+share*rested, 0, burst) - cost
 
 	turn := Turn{Number: p.sent + 1, Cost: cost}
 	turn.Stale = p.answered != p.sent
@@ -113,22 +133,25 @@ func (p *Pacer) Send(now time.Duration) Turn {
 	return turn
 }
 
-// Hear applies the answer to the message with the given number. An answer that
-// a later one has overtaken is ignored. A share that is not positive counts as
+// Hear applies the answer to the message with the given number, or to none
+// if that is zero. An answer that a later one has overtaken is ignored. A share that is not positive counts as
 // no feedback.
 func (p *Pacer) Hear(now time.Duration, number uint64, f Feedback) {
+	if number == 0 || p.trustsOld { // a room answers out of order, and always with the present share
+		number = max(number, p.answered)
+	}
 	if number < p.answered && p.answered <= p.sent {
 		return
 	}
 	fell := f.Share < shareFall*p.share
 	p.answered, p.heardAt = number, now
-	p.share, p.pause = f.Share, max(f.Pause, 0)
+	p.share, p.pause, p.held = f.Share, max(f.Pause, 0), f.Held
 	switch {
 	case f.Refused:
 		// A refused message used nothing, so its cost comes back. The next one
 		// still waits for a turn, as the server has booked it.
 		p.credit = min(p.credit+p.cost.or(1), -p.cost.or(1))
-	case fell && p.outruns(f.Share):
+	case f.Held, fell && p.outruns(f.Share):
 		// The burst is for chance bunching. A crowd that spent it message by
 		// message would overload the server for Burst turns.
 		p.credit = min(p.credit, 0)
@@ -150,6 +173,8 @@ func (p *Pacer) Settle(n int, assumed, charged float64) {
 	if p.cost.gain == 0 { // the first burst was granted in messages of cost 1
 		p.credit += (Burst - 1) * (cost - 1)
 	}
-	p.credit += assumed - cost*float64(n)
+	// Corrections do not pile up: messages that were sent together have waited at the server.
+	total := cost * float64(n)
+	p.credit = max(p.credit+assumed-total, min(p.credit, -total-p.cost.or(1)))
 	p.cost.add(cost, costGain)
 }

@@ -79,8 +79,6 @@ func TestPacerFeedbackExpiresOnlyDownward(t *testing.T) {
 	for share, want := range map[float64]float64{5000: params.BlindRate, 0.1: 0.1} {
 		p := NewPacer(0, params)
 		p.Hear(0, p.Send(0).Number, Feedback{Share: share})
-		require.True(t, p.Informed(params.Expiry))
-		require.False(t, p.Informed(later))
 		require.Equal(t, want, p.Share(later))
 	}
 }

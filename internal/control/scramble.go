@@ -36,7 +36,7 @@ func (s *Share) Scramble(rng *rand.Rand, now time.Duration) {
 	st := &s.step
 	scrambleFloats(rng, &s.period, &s.lightest, &s.unbooked, &s.load, &s.yielded,
 		&s.size.cost, &s.size.moment, &s.size.count, &s.size.mean,
-		&st.drain, &st.release, &st.slope, &st.booked, &st.excused, &st.light, &st.yielded, &st.backlog)
+		&st.drain, &st.release, &st.slope, &st.booked, &st.excused, &st.light, &st.yielded)
 	st.start, st.pressure = now+wildDuration(rng), rng.IntN(2) == 0
 }
 

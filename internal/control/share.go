@@ -13,8 +13,6 @@ const (
 	pressureDrift = 0.02
 	// maxBoost limits the gain of a step in which the share binds few senders.
 	maxBoost = 8
-	// leastAvailable is the part of the target that Yield never takes.
-	leastAvailable = 1.0 / 16
 )
 
 // ShareParams configures the Share law. Every field must be positive.
@@ -30,6 +28,8 @@ type ShareParams struct {
 	Window time.Duration
 	// MaxTurn is the longest that a share may keep a sender waiting.
 	MaxTurn time.Duration
+	// Reserved is the part of the Target that Yield never takes.
+	Reserved float64
 }
 
 // Arrival is a message as the Share law sees it.
@@ -39,10 +39,6 @@ type Arrival struct {
 	Cost, Weight float64
 	// Shed means that the server had no room for the message.
 	Shed bool
-	// Backlog is the queue at the server, in seconds, beyond what is usual.
-	Backlog float64
-	// Congested means that the backlog is longer than chance would make it.
-	Congested bool
 }
 
 // Share is the server's side of the Share law.
@@ -85,26 +81,22 @@ type shareStep struct {
 	excused  float64 // more of their cost, sent before they heard of the share
 	light    float64 // cost of the other senders
 	yielded  float64
-	backlog  float64 // seconds, as the latest message found it
-	pressure bool    // some message found a long backlog, or no room
+	pressure bool // some message was shed
 }
 
 // NewShare returns a server that has seen no load.
 func NewShare(params ShareParams) *Share {
 	s := &Share{params: params, period: 1 / params.Ceiling, lightest: 1}
-	s.beginStep(0, 0)
+	s.beginStep(0)
 	return s
 }
 
 // SetParams changes the parameters of a running law.
 func (s *Share) SetParams(params ShareParams) {
-	// A long turn is a schedule, which corrects itself as it is rebooked.
-	if s.turn() < inSeconds(params.Window) {
-		s.period *= s.params.Target / params.Target
-	}
+	s.period *= s.params.Target / params.Target
 	s.params = params
 	s.period = s.limit(s.period)
-	s.plan(s.step.backlog)
+	s.plan()
 }
 
 // Observe counts n identical messages, admitted or shed, that arrive at now.
@@ -112,8 +104,7 @@ func (s *Share) SetParams(params ShareParams) {
 func (s *Share) Observe(now time.Duration, a *Arrival, n float64) (counted float64) {
 	s.advance(now)
 	st := &s.step
-	st.backlog = a.Backlog
-	if a.Shed || a.Congested {
+	if a.Shed {
 		st.pressure = true
 	}
 	s.size.add(a.Cost, a.Weight)
@@ -178,7 +169,7 @@ func (s *Share) Size() float64 { return s.size.value() }
 func (s *Share) turn() float64 { return s.period * s.Size() }
 
 func (s *Share) available() float64 {
-	return max(s.params.Target-s.yielded, leastAvailable*s.params.Target)
+	return max(s.params.Target-s.yielded, s.params.Reserved*s.params.Target)
 }
 
 // book adds cost to the queue. A step that a crowd fills ends at once, so that
@@ -238,19 +229,17 @@ func (s *Share) endStep(end time.Duration) {
 		next = max(next, min(grow(turn, boost*growth, window), 2*turn, window))
 	}
 	s.period = s.limit(next / s.Size())
-	s.beginStep(end, st.backlog)
+	s.beginStep(end)
 }
 
-func (s *Share) beginStep(now time.Duration, backlog float64) {
+func (s *Share) beginStep(now time.Duration) {
 	s.step = shareStep{start: now}
-	s.plan(backlog)
+	s.plan()
 }
 
-func (s *Share) plan(backlog float64) {
+func (s *Share) plan() {
 	horizon, available := max(s.turn(), inSeconds(s.params.Window)), s.available()
-	// The real backlog is worked off over two corrections. Any faster, and the
-	// next would be ordered before the last had been heard.
-	s.step.drain = available * (1 - backlog/(2*horizon))
+	s.step.drain = available
 	s.step.release = s.unbooked / max(s.turn(), inSeconds(s.params.Step))
 	s.step.slope = s.period / (horizon * available)
 }

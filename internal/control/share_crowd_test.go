@@ -81,7 +81,7 @@ func TestShareSettlesAcrossTheRange(t *testing.T) {
 
 // burstBound is how far the cost started in any interval may pass the capacity.
 func burstBound(capacity, largestCost float64) float64 {
-	return (max(capacity*MaxWait.Seconds(), minRoom*largestCost)/2 + largestCost) * (1 + 1e-6)
+	return (capacity*burstTime.Seconds() + largestCost) * (1 + 1e-6)
 }
 
 func logSpread(t *testing.T, all []figures) {
@@ -114,10 +114,10 @@ func TestShareMatchesFairQueueWithoutQueueing(t *testing.T) {
 	var all []figures
 	for seed := range scale.Pick[uint64](2, 20) {
 		c := newCrowd(seed, 300, defaultWindow)
-		c.pooled = true
+		c.pool = newPool(1, fromSeconds(1/c.capacity), fixed)
 		c.add(100, sender{workers: anyWorkers})
 		c.add(30, sender{rate: 1})
-		c.run(settleTime)
+		c.run(leastHandBack + settleTime)
 		all = append(all, c.figures(30*time.Second))
 		all[seed].check(t, goal, fmt.Sprint("seed ", seed))
 	}
@@ -139,7 +139,7 @@ func TestLoneSequentialSenderIsNeverRefused(t *testing.T) {
 			c := newCrowd(1, capacity, defaultWindow)
 			lone := c.add(1, sender{rtt: rtt, workers: 1})
 			c.measure(max(settleTime, fromSeconds(50/capacity)))
-			assert.Zero(t, fraction(lone, Refused, Policed), "capacity %g, round trip %v", capacity, rtt)
+			assert.Zero(t, refused(lone), "capacity %g, round trip %v", capacity, rtt)
 		}
 	}
 }
@@ -192,7 +192,7 @@ func TestExtremeCapacities(t *testing.T) {
 		c := newCrowd(1, tc.capacity, defaultWindow)
 		c.change(func() { c.add(tc.senders, sender{workers: 256, cost: tc.cost}) })
 		limit := required
-		limit.held = max(limit.held, minRoom*tc.cost/tc.capacity)
+		limit.held = max(limit.held, 5*tc.cost/tc.capacity)
 		c.figures(max(settleTime, 20*c.fairTurn())).check(t, limit, fmt.Sprintf("%+v", tc))
 		assert.LessOrEqual(t, c.mostExcess, burstBound(tc.capacity, tc.cost), "%+v", tc)
 	}

@@ -14,26 +14,22 @@ func TestSketchKeepsToItsSize(t *testing.T) {
 	require.Len(t, NewSketch(0).buckets, 1)
 }
 
-// However crowded it is, a sketch never overstates a debt, and it is exact for
-// as many senders as a bucket holds.
+// However crowded it is, a sketch never overstates a tag, and it is exact for as
+// many senders as a bucket holds.
 func TestSketchNeverOverstates(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		s := NewSketch(SketchBucketSize)
-		debts := make([]float64, rapid.IntRange(1, 4*sketchWays).Draw(t, "senders"))
+		tags := make([]float64, rapid.IntRange(1, 4*sketchWays).Draw(t, "senders"))
 		for range 100 {
-			sender := rapid.IntRange(0, len(debts)-1).Draw(t, "sender")
-			debt, entry := s.account(uint64(sender + 1))
-			require.LessOrEqual(t, debt, debts[sender])
-			if len(debts) <= sketchWays {
-				require.Equal(t, debts[sender], debt)
+			sender := rapid.IntRange(0, len(tags)-1).Draw(t, "sender")
+			tag := s.lookup(uint64(sender + 1))
+			require.LessOrEqual(t, tag, tags[sender])
+			if len(tags) <= sketchWays {
+				require.Equal(t, tags[sender], tag)
 			}
-			cost, paid := float64(rapid.IntRange(1, 9).Draw(t, "cost")), float64(rapid.IntRange(0, 2).Draw(t, "paid"))
-			*entry += cost
-			debts[sender] += cost
-			s.pay(paid, 1)
-			for i := range debts {
-				debts[i] = max(debts[i]-paid, 0)
-			}
+			cost := float64(rapid.IntRange(1, 9).Draw(t, "cost"))
+			*s.entry(uint64(sender + 1)) += cost
+			tags[sender] += cost
 		}
 	})
 }

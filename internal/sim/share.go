@@ -28,7 +28,7 @@ type pacedClients struct {
 
 func newPacedClients(c Config, most int, rng *rand.Rand) *pacedClients {
 	params := control.DefaultPacerParams()
-	params.Silence = timeOf(c.Silence)
+	params.Silence, params.BurstTime = timeOf(c.Silence), timeOf(4)
 	// A real client slows down when it hears nothing. Here, as in the paper, a
 	// flood goes on until the server has answered every client.
 	params.BlindRate = perSecond(c.Ceiling)
