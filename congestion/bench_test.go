@@ -17,10 +17,10 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/time/rate"
 
+	"github.com/sluice-p2p/sluice/internal/control"
 	"github.com/sluice-p2p/sluice/internal/localhost"
 	"github.com/sluice-p2p/sluice/internal/stats"
 	"github.com/sluice-p2p/sluice/internal/testnet"
-	"github.com/sluice-p2p/sluice/internal/wire"
 )
 
 // versus runs two batches of work in turns, so that the machine's noise falls
@@ -41,8 +41,8 @@ func versus(b *testing.B, ours, theirs func()) float64 {
 	return stats.Quantile(ratios, 0.5)
 }
 
-// BenchmarkDecision times the server's whole decision: clock, lock, policing,
-// gate and law.
+// BenchmarkDecision times the server's whole decision: clock, lock, order, rate
+// and law, and the end of the job. An overloaded server refuses at once here.
 func BenchmarkDecision(b *testing.B) {
 	const batch = 20_000
 	h := testnet.Loopback(b, localhost.TCP)
@@ -55,17 +55,21 @@ func BenchmarkDecision(b *testing.B) {
 			n    int
 		}{{"one", 1}, {"many", 16}} {
 			b.Run(load.name+"/"+callers.name, func(b *testing.B) {
-				srv, limiter := newServer(b, h, WithCapacity(load.capacity)), rate.NewLimiter(rate.Limit(load.capacity), 100)
-				senders := make([]sender, 1024)
+				srv := newServer(b, h, WithCapacity(load.capacity), WithMaxWait(0))
+				limiter := rate.NewLimiter(rate.Limit(load.capacity), 100)
+				senders := make([]control.Origin, 1024)
 				for i := range senders {
-					senders[i] = srv.identify(numbered(i), nil)
+					senders[i] = ticketOf(numbered(i)).Origin
 				}
 				b.ReportMetric(versus(b,
 					together(callers.n, func() {
-						m := message{cost: 1, ping: wire.Ping{Rate: 10, Backlogged: true}}
+						m := ticketOf("")
+						m.Ping = control.Ping{Rate: 10, Backlogged: true}
 						for i := range batch {
-							m.from = &senders[i%1024]
-							srv.decide(&m)
+							m.Origin = senders[i%1024]
+							if _ = srv.room.Admit(m, anyone); m.Verdict == control.Admitted {
+								srv.room.Finish(&m.Job)
+							}
 						}
 					}),
 					together(callers.n, func() {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/sluice-p2p/sluice/internal/control"
+	"github.com/sluice-p2p/sluice/internal/pace"
 )
 
 const (
@@ -15,14 +16,13 @@ const (
 // ClientOption configures a [Client].
 type ClientOption func(*clientConfig) error
 
-type clientConfig struct {
-	pacer      control.PacerParams
-	maxWaiters int
-	maxEdges   int
-}
+type clientConfig struct{ pace.Config }
 
 func newClientConfig(opts []ClientOption) (clientConfig, error) {
-	c := clientConfig{pacer: control.DefaultPacerParams(), maxWaiters: defaultMaxWaiters, maxEdges: defaultMaxEdges}
+	c := clientConfig{pace.Config{
+		Pacer: control.DefaultPacerParams(), MaxWaiters: defaultMaxWaiters, MaxServers: defaultMaxEdges,
+		Overloaded: overloaded, NewRand: newRand,
+	}}
 	err := applyOptions(&c, opts)
 	return c, err
 }
@@ -31,16 +31,17 @@ func newClientConfig(opts []ClientOption) (clientConfig, error) {
 // said. An edge that is idle for twice as long is forgotten. The default is a minute.
 func WithMaxSilence(d time.Duration) ClientOption {
 	return func(c *clientConfig) error {
-		c.pacer.Silence = d
+		c.Pacer.Silence = d
 		return inRange("max silence", d, time.Millisecond, 24*time.Hour)
 	}
 }
 
 // WithMaxWaiters limits the callers that wait for a turn with one server. The
-// next gets [ErrOverloaded]. The default is 1,024.
+// next gets [ErrOverloaded], unless it is [Client.Do] or a stream's write, which have no
+// use for a refusal. The default is 1,024.
 func WithMaxWaiters(n int) ClientOption {
 	return func(c *clientConfig) error {
-		c.maxWaiters = n
+		c.MaxWaiters = n
 		return inRange("max waiters", n, 1, math.MaxInt)
 	}
 }
@@ -49,7 +50,7 @@ func WithMaxWaiters(n int) ClientOption {
 // least recently used is forgotten. The default is 16,384.
 func WithMaxEdges(n int) ClientOption {
 	return func(c *clientConfig) error {
-		c.maxEdges = n
+		c.MaxServers = n
 		return inRange("max edges", n, 1, math.MaxInt)
 	}
 }

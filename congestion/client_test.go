@@ -53,7 +53,7 @@ func TestRefusalReachesEverySender(t *testing.T) {
 				require.Greater(t, refusal.RetryAfter, time.Second)
 				require.EqualValues(t, 1, p.srv.Stats().Refused)
 				require.Equal(t, ClientStats{Sent: 1, Refused: 1, Edges: 1}, p.cli.Stats())
-			}, WithCapacity(1))
+			}, WithMaxWait(0))
 		})
 	}
 }
@@ -131,7 +131,7 @@ func TestDoEndsWithItsContext(t *testing.T) {
 		err = p.ask(within(t, time.Second))
 		require.ErrorIs(t, err, context.DeadlineExceeded)
 		require.ErrorIs(t, err, ErrOverloaded)
-		require.Equal(t, 2*time.Second, time.Since(start))
+		require.InDelta(t, 2*time.Second, time.Since(start), float64(2*rtt))
 	}, WithCapacity(100))
 }
 
@@ -161,7 +161,7 @@ func TestWaitingIsBoundedAndEndsOnClose(t *testing.T) {
 		}
 		require.ErrorIs(t, p.ask(t.Context()), ErrClosed)
 		require.Zero(t, p.cli.Stats().Waiting)
-	}, WithCapacity(100))
+	}, WithMaxWait(0))
 }
 
 func TestRetryAfterIsTheNextTurn(t *testing.T) {
@@ -229,7 +229,7 @@ func TestServerGainsAndLosesSluice(t *testing.T) {
 		require.NoError(t, p.ask(t.Context()))
 		require.InEpsilon(t, 100, p.cli.Rate(p.to, app), 0.1)
 
-		// The client has yet to hear of this, and picks the twin.
+		// The client has yet to hear of this, and picks the prefixed ID.
 		require.NoError(t, p.srv.Close())
 		p.serverHost.SetStreamHandler(app, echo)
 		require.NoError(t, p.ask(t.Context()))

@@ -16,8 +16,10 @@ import (
 	"github.com/libp2p/go-libp2p/core/protocol"
 	"github.com/stretchr/testify/require"
 
+	"github.com/sluice-p2p/sluice/internal/hostcompat"
 	"github.com/sluice-p2p/sluice/internal/stats"
 	"github.com/sluice-p2p/sluice/internal/testnet"
+	"github.com/sluice-p2p/sluice/internal/wait"
 )
 
 // crowd is a server and its senders on real hosts in virtual time. It is the
@@ -103,7 +105,7 @@ func (c *crowd) Decided(d Decision) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.outcomes[d.Outcome]++
-	c.mostWaiting = max(c.mostWaiting, int(c.srv.waiting.Load()))
+	c.mostWaiting = max(c.mostWaiting, c.srv.Stats().Waiting)
 	if d.Outcome == Admitted {
 		c.admitted[d.Peer]++
 	}
@@ -169,7 +171,7 @@ func stop(members []*member) {
 }
 
 func pause(ctx context.Context, d time.Duration) bool {
-	return contextPatience{ctx}.wait(d, nil, nil) == nil
+	return wait.Context{Context: ctx}.Sleep(d, nil, nil) == nil
 }
 
 // work sends one message after another, on one stream if the protocol allows.
@@ -209,7 +211,12 @@ func (m *member) onBare(ctx context.Context, id protocol.ID, f func(network.Stre
 	if err != nil {
 		return err
 	}
-	return use(ctx, s, f)
+	defer context.AfterFunc(ctx, func() { s.Reset() })()
+	if err := f(s); err != nil {
+		s.Reset()
+		return err
+	}
+	return hostcompat.Close(s)
 }
 
 // plain takes the members' Clients away.

@@ -1,18 +1,19 @@
 package congestion
 
 import (
-	"errors"
 	"fmt"
 	"time"
+
+	"github.com/sluice-p2p/sluice/internal/wait"
 )
 
 var (
 	// ErrOverloaded means that a message was turned away before it reached a
 	// handler, so it is safe to send again. Errors that match it are of the
 	// type [*OverloadedError].
-	ErrOverloaded = errors.New("congestion: server overloaded")
+	ErrOverloaded = wait.ErrOverloaded
 	// ErrClosed means that the [Server] or [Client] has been closed.
-	ErrClosed = errors.New("congestion: closed")
+	ErrClosed = wait.ErrClosed
 )
 
 // OverloadedError is a refusal. It matches [ErrOverloaded].
@@ -28,7 +29,7 @@ func (e *OverloadedError) Error() string {
 // Unwrap returns [ErrOverloaded].
 func (e *OverloadedError) Unwrap() error { return ErrOverloaded }
 
-func overloaded(retryAfter time.Duration) *OverloadedError {
+func overloaded(retryAfter time.Duration) error {
 	return &OverloadedError{RetryAfter: max(retryAfter, time.Millisecond)}
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peerstore"
 	"github.com/stretchr/testify/require"
 
+	"github.com/sluice-p2p/sluice/internal/hostcompat"
 	"github.com/sluice-p2p/sluice/internal/scale"
 )
 
@@ -41,7 +42,7 @@ func TestFiguresReturnAfterFaults(t *testing.T) {
 		"long partition":  partition(time.Minute),
 		"peer stalls": func(c *crowd) {
 			c.add(1, habit{rate: 50, send: func(ctx context.Context, m *member) error {
-				return m.onBare(ctx, twinOf(app), func(s network.Stream) error {
+				return m.onBare(ctx, hostcompat.Prefixed(app), func(s network.Stream) error {
 					_, err := s.Read(make([]byte, 1))
 					return err
 				})

@@ -11,14 +11,18 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/semaphore"
 
+	"github.com/sluice-p2p/sluice/internal/control"
+	"github.com/sluice-p2p/sluice/internal/pace"
 	"github.com/sluice-p2p/sluice/internal/scale"
 	"github.com/sluice-p2p/sluice/internal/stats"
 	"github.com/sluice-p2p/sluice/internal/testnet"
+	"github.com/sluice-p2p/sluice/internal/wait"
 )
 
 // service is a distribution of service times with a mean of 1.
@@ -163,11 +167,12 @@ func TestServerFindsHiddenLimitsOfEveryShape(t *testing.T) {
 		for _, shape := range shapes {
 			t.Run(fmt.Sprintf("%s %d workers %v %d clients", s.name, shape.workers, shape.mean, shape.clients), func(t *testing.T) {
 				synctest.Test(t, func(t *testing.T) {
-					srv, pool := newServer(t, testnet.New(t, 1).Host(0)), newWorkerPool(shape.workers, shape.mean, s)
+					h := testnet.New(t, 1).Host(0)
+					srv, pool := newServer(t, h), newWorkerPool(shape.workers, shape.mean, s)
 					if shape.mean >= 100*time.Millisecond && shape.workers < 100 {
 						pool.leastGoodput, pool.longestTail = 0.7, 4 // 10 s is too few of such jobs to judge by
 					}
-					defer loadDirectly(t, srv, shape.clients, 32, func() { pool.work(nil) })()
+					defer loadDirectly(t, h, srv, shape.clients, 32, func() { pool.work(nil) })()
 					pool.follow(t, srv)
 				})
 			})
@@ -177,28 +182,31 @@ func TestServerFindsHiddenLimitsOfEveryShape(t *testing.T) {
 
 // loadDirectly runs clients whose messages skip the transport, which takes most
 // of a test's time. The function that it returns stops them.
-func loadDirectly(t *testing.T, srv *Server, clients, goroutines int, work func()) (stop func()) {
+func loadDirectly(t *testing.T, h host.Host, srv *Server, clients, goroutines int, work func()) (stop func()) {
 	ctx, cancel := context.WithCancel(t.Context())
 	var wg sync.WaitGroup
 	for i := range clients {
-		cli, from := newClient(t, srv.host), srv.identify(peer.ID(strconv.Itoa(i)), nil)
-		to, way := destination{peer: srv.host.ID()}, time.Duration(5+i*37%96)*time.Millisecond
+		cli, from := newClient(t, h), peer.ID(strconv.Itoa(i))
+		to, way := pace.Destination{Peer: h.ID()}, time.Duration(5+i*37%96)*time.Millisecond
+		caller := wait.Context{Context: ctx}
 		for range goroutines {
 			wg.Go(func() {
 				for ctx.Err() == nil {
-					g, err := cli.edges.take(to, contextPatience{ctx})
+					turn, err := cli.table.Take(&pace.Request{Destination: to, Caller: caller, OwnStream: true})
 					if err != nil {
 						return
 					}
 					time.Sleep(way)
-					m := message{from: &from, ping: g.ping, cost: 1}
-					if !srv.decide(&m) && srv.await(&m, contextPatience{ctx}) != nil {
+					m := ticketOf(from)
+					m.Ping, m.Paced, m.Refusable = turn.Ping, true, true
+					if srv.room.Admit(m, present{caller}) != nil {
 						return
 					}
-					time.AfterFunc(way, func() { cli.edges.hear(to, &m.feedback, g, g.cost) })
-					if m.outcome == Admitted {
+					answer := control.Answer{Feedback: m.Feedback, Last: turn.Turn, Count: 1}
+					time.AfterFunc(way, func() { _ = cli.table.Hear(to, 2, &answer, &turn) })
+					if m.Verdict == control.Admitted {
 						work()
-						srv.finishJob(&m.job)
+						srv.room.Finish(&m.Job)
 					}
 					time.Sleep(way)
 				}
@@ -221,7 +229,7 @@ func TestServerThatIsNotOverloadedSlowsNoOne(t *testing.T) {
 					f := c.measure(15 * time.Second)
 					require.Zero(t, f.turnedAway)
 					require.Zero(t, f.mostWaiting)
-					require.Equal(t, maxCapacity, c.srv.Stats().Capacity)
+					require.Equal(t, control.MaxCapacity, c.srv.Stats().Capacity)
 				})
 			})
 		}
@@ -271,6 +279,6 @@ func TestFoundLimitSurvivesHungHandlersAndLifts(t *testing.T) {
 
 		stop(heavy)
 		time.Sleep(70 * time.Second)
-		require.Equal(t, maxCapacity, c.srv.Stats().Capacity)
+		require.Equal(t, control.MaxCapacity, c.srv.Stats().Capacity)
 	})
 }

@@ -11,6 +11,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/stretchr/testify/require"
 
+	"github.com/sluice-p2p/sluice/internal/control"
+	"github.com/sluice-p2p/sluice/internal/hostcompat"
 	"github.com/sluice-p2p/sluice/internal/scale"
 	"github.com/sluice-p2p/sluice/internal/testnet"
 	"github.com/sluice-p2p/sluice/internal/wire"
@@ -20,10 +22,10 @@ import (
 func askOnce(ctx context.Context, m *member) error { return m.onBare(ctx, app, exchangeOnce) }
 
 // claiming returns a send that speaks our protocol, reports ping, and ignores feedback.
-func claiming(ping wire.Ping) func(context.Context, *member) error {
+func claiming(ping control.Ping) func(context.Context, *member) error {
 	return func(ctx context.Context, m *member) error {
-		return m.onBare(ctx, twinOf(app), func(s network.Stream) error {
-			opening := wire.Append(nil, &wire.Frame{Kind: wire.KindSingle, Ping: ping})
+		return m.onBare(ctx, hostcompat.Prefixed(app), func(s network.Stream) error {
+			opening := wire.Append(nil, &wire.Frame{Kind: wire.KindSingle, Ping: wire.Ping{Ping: ping}})
 			if _, err := s.Write(append(opening, delimit(nil)...)); err != nil {
 				return err
 			}
@@ -40,9 +42,9 @@ func TestHonestClientsKeepTheirShareAmongFlooders(t *testing.T) {
 	share := capacity / float64(peers)
 	for name, send := range map[string]func(context.Context, *member) error{
 		"plain peers":       askOnce,
-		"deaf to feedback":  claiming(wire.Ping{Rate: 20 * share, Backlogged: true}),
-		"claiming little":   claiming(wire.Ping{Rate: 1e-6}),
-		"claiming too much": claiming(wire.Ping{Rate: 1e12, Backlogged: true, Stale: true}),
+		"deaf to feedback":  claiming(control.Ping{Rate: 20 * share, Backlogged: true}),
+		"claiming little":   claiming(control.Ping{Rate: 1e-6}),
+		"claiming too much": claiming(control.Ping{Rate: 1e12, Backlogged: true, Stale: true}),
 	} {
 		t.Run(name, func(t *testing.T) {
 			withCrowd(t, func(t *testing.T, c *crowd) {
@@ -59,7 +61,7 @@ func TestHonestClientsKeepTheirShareAmongFlooders(t *testing.T) {
 					require.Greater(t, rate, 0.85*share)
 				}
 				require.Less(t, f.meanRate(flooders), 1.5*share)
-				require.Greater(t, f.policed, 0.3)
+				require.Greater(t, f.mostWaiting, 10*len(flooders), "the flood waits")
 				require.LessOrEqual(t, f.rate, 1.02*capacity)
 
 				nowFailed, nowDelivered := polite[0].counts()
@@ -95,7 +97,7 @@ func TestPlainPeerOnALongStreamIsHeldToItsShare(t *testing.T) {
 				require.Positive(t, c.srv.Stats().Held)
 
 				stop(pipelined)
-				time.Sleep(2 * heldCheck)
+				time.Sleep(time.Second)
 				require.Zero(t, c.srv.Stats().Held, "streams that were reset")
 			}, WithCapacity(100))
 		})
@@ -137,17 +139,17 @@ func TestAllowlistedPeerIsNotPoliced(t *testing.T) {
 
 func TestLyingServerAffectsOnlyItsOwnEdge(t *testing.T) {
 	for _, lie := range []wire.Feedback{
-		{Share: 1e-30},
-		{Share: 1e30, Charged: 1e30},
-		{Share: 1, Refused: true, Pause: time.Hour},
-		{Round: time.Hour, Probability: 1},
+		{Feedback: control.Feedback{Share: 1e-30}},
+		{Feedback: control.Feedback{Share: 1e30}, Charged: 1e30},
+		{Feedback: control.Feedback{Share: 1, Refused: true, Pause: time.Hour}},
+		{Feedback: control.Feedback{Round: time.Hour, Probability: 1}},
 	} {
 		t.Run(fmt.Sprintf("%+v", lie), func(t *testing.T) {
 			simulated(t, func(t *testing.T, p *pair) {
 				p.handle(t, ProtocolConfig{}, echo)
 				liar, heard := p.net.Host(0), make(chan time.Time, 100)
 				lie.Budget, lie.Count = 2, 1
-				liar.SetStreamHandler(twinOf(app), func(s network.Stream) {
+				liar.SetStreamHandler(hostcompat.Prefixed(app), func(s network.Stream) {
 					heard <- time.Now()
 					_, _ = s.Write(wire.Append(nil, &wire.Frame{Kind: wire.KindFeedback, Feedback: lie}))
 					discard(s)

@@ -13,9 +13,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/sluice-p2p/sluice/internal/localhost"
+	"github.com/sluice-p2p/sluice/internal/pace"
 	"github.com/sluice-p2p/sluice/internal/scale"
 	"github.com/sluice-p2p/sluice/internal/testnet"
-	"github.com/sluice-p2p/sluice/internal/wire"
 )
 
 // heapEach returns the bytes that each of n things keeps on the heap. Many of
@@ -44,13 +44,15 @@ func TestServerMemoryIsFlat(t *testing.T) {
 	for _, senders := range []int{10, scale.Pick(30_000, 1_000_000)} {
 		synctest.Test(t, func(t *testing.T) {
 			bytes := heapEach(32, func(int) {
-				srv := newServer(t, h, WithCapacity(1000))
+				srv := newServer(t, h, WithCapacity(1000), WithMaxWait(0))
 				for i := range senders {
 					if i%100 == 0 {
 						time.Sleep(50 * time.Millisecond)
 					}
-					from := srv.identify(numbered(i), nil)
-					srv.decide(&message{from: &from, cost: 1, priority: i%10 == 0})
+					m := ticketOf(numbered(i))
+					m.Priority = i%10 == 0
+					_ = srv.room.Admit(m, anyone)
+					srv.room.Finish(&m.Job)
 				}
 			})
 			t.Logf("%d senders: %.0f bytes", senders, bytes)
@@ -63,7 +65,7 @@ func TestClientMemoryPerEdge(t *testing.T) {
 	cli := newClient(t, testnet.Loopback(t, localhost.TCP))
 	const edges = 16_000
 	bytes := heapEach(edges, func(i int) {
-		_, err := cli.edges.take(destination{peer: numbered(i), protocol: app}, nil)
+		_, err := cli.table.Take(&pace.Request{Destination: pace.Destination{Peer: numbered(i), Protocol: app}})
 		require.NoError(t, err)
 	})
 	t.Logf("%.0f bytes an edge", bytes)
@@ -72,10 +74,13 @@ func TestClientMemoryPerEdge(t *testing.T) {
 }
 
 func TestDecisionAllocatesNothing(t *testing.T) {
-	srv := newServer(t, testnet.Loopback(t, localhost.TCP), WithCapacity(1000))
-	from := srv.identify(numbered(1), nil)
-	m := message{from: &from, cost: 1, ping: wire.Ping{Rate: 10, Backlogged: true}}
-	require.Zero(t, testing.AllocsPerRun(1000, func() { srv.decide(&m) }))
+	srv := newServer(t, testnet.Loopback(t, localhost.TCP), WithCapacity(1e9))
+	m := ticketOf(numbered(1))
+	require.Zero(t, testing.AllocsPerRun(1000, func() {
+		_ = srv.room.Admit(m, anyone)
+		srv.room.Finish(&m.Job)
+	}))
+	require.EqualValues(t, 1001, srv.Stats().Admitted)
 }
 
 func TestImportsNoHeavyLibrary(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"context"
 	"encoding/binary"
+	"hash/crc32"
 	"io"
 	"math/rand/v2"
 	"os"
@@ -18,7 +19,11 @@ import (
 	"github.com/libp2p/go-libp2p/core/protocol"
 	"github.com/stretchr/testify/require"
 
+	"github.com/sluice-p2p/sluice/internal/admit"
+	"github.com/sluice-p2p/sluice/internal/control"
+	"github.com/sluice-p2p/sluice/internal/hostcompat"
 	"github.com/sluice-p2p/sluice/internal/testnet"
+	"github.com/sluice-p2p/sluice/internal/wait"
 )
 
 const (
@@ -94,7 +99,7 @@ func (p *pair) handle(tb testing.TB, config ProtocolConfig, handler network.Stre
 	require.NoError(tb, p.cli.Configure(app, config))
 	p.srv.SetStreamHandler(app, handler)
 	// As identify will, but without a race against its push.
-	require.NoError(tb, p.clientHost.Peerstore().AddProtocols(p.to, twinOf(app), app))
+	require.NoError(tb, p.clientHost.Peerstore().AddProtocols(p.to, hostcompat.Prefixed(app), app, hostcompat.Marker))
 }
 
 func (p *pair) open(tb testing.TB) network.Stream {
@@ -176,12 +181,30 @@ func eachMessage(f func(s network.Stream, payload []byte)) network.StreamHandler
 	}
 }
 
-// exhaust uses up what the server can admit for the next minute.
+// exhaust leaves the server unable to admit anything for a quarter of an hour.
 func exhaust(srv *Server) {
-	srv.mu.Lock()
-	defer srv.mu.Unlock()
-	srv.budget.yield(srv.nowLocked(), 60*srv.budget.capacity)
+	srv.room.SetCapacity(control.MinCapacity)
+	t := ticketOf("other")
+	_ = srv.room.Admit(t, anyone)
+	srv.room.Finish(&t.Job)
 }
+
+// ticketOf returns a message of cost 1, for tests that skip the transport.
+func ticketOf(from peer.ID) *admit.Ticket {
+	t := &admit.Ticket{From: from}
+	t.Sender = uint64(crc32.ChecksumIEEE([]byte(from))) * 0x9e3779b97f4a7c15
+	t.Peer, t.Weight, t.Cost, t.OwnStream = t.Sender, 1, 1, true
+	return t
+}
+
+// present is the sender of such a message.
+type present struct{ wait.Context }
+
+var anyone admit.Sender = present{wait.Context{Context: context.Background()}}
+
+func (present) Probe() (bool, error)    { return true, nil }
+func (present) Notify(control.Feedback) {}
+func (present) Crowded() bool           { return false }
 
 func within(tb testing.TB, d time.Duration) context.Context {
 	ctx, cancel := context.WithTimeout(tb.Context(), d)

@@ -1,9 +1,9 @@
 package congestion
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"time"
 
 	"github.com/sluice-p2p/sluice/internal/control"
@@ -58,11 +58,11 @@ func WithPaperParams(p PaperParams) ServerOption {
 		if err := inRange("ceiling (p̂)", p.Ceiling, control.Least.Float(), 1); err != nil {
 			return err
 		}
-		c.paper = &control.PaperParams{
+		c.Paper = &control.PaperParams{
 			Slots: p.Slots, Low: p.Low, High: p.High, Tolerance: p.Tolerance,
 			Ceiling: control.ProbabilityOf(p.Ceiling),
 		}
-		if err := c.paper.Validate(); err != nil {
+		if err := c.Paper.Validate(); err != nil {
 			return fmt.Errorf("congestion: %w", err)
 		}
 		return nil
@@ -73,7 +73,7 @@ func WithPaperParams(p PaperParams) ServerOption {
 // one or the other. Under [Share] it is only the unit of Δ, by default 5 ms.
 func WithRound(d time.Duration) ServerOption {
 	return func(c *serverConfig) error {
-		c.round = d
+		c.Round = d
 		return inRange("round", d, time.Microsecond, time.Minute)
 	}
 }
@@ -81,7 +81,7 @@ func WithRound(d time.Duration) ServerOption {
 // WithWindow fixes Δ, in rounds, instead of deriving it from N.
 func WithWindow(rounds int) ServerOption {
 	return func(c *serverConfig) error {
-		c.window, c.confidence = rounds, 0
+		c.Window, c.Confidence = rounds, 0
 		return inRange("window (Δ)", rounds, control.MinWindow, control.MaxWindow)
 	}
 }
@@ -91,7 +91,7 @@ func WithWindow(rounds int) ServerOption {
 // That Δ is far longer than the default.
 func WithLemmaWindow(confidence float64) ServerOption {
 	return func(c *serverConfig) error {
-		c.window, c.confidence = 0, confidence
+		c.Window, c.Confidence = 0, confidence
 		return inRange("confidence", confidence, 0.001, 1000)
 	}
 }
@@ -112,8 +112,8 @@ const (
 // It costs two SHA-256 hashes a message.
 func WithSizeEstimator(e SizeEstimator) ServerOption {
 	return func(c *serverConfig) error {
-		if c.size = new(control.NearestSize); e == SizeTable {
-			c.size = new(control.TableSize)
+		if c.Size = new(control.NearestSize); e == SizeTable {
+			c.Size = new(control.TableSize)
 		}
 		return inRange("size estimator", int(e), int(NearestID), int(SizeTable))
 	}
@@ -123,43 +123,26 @@ func WithSizeEstimator(e SizeEstimator) ServerOption {
 // have to ignore.
 func (c *serverConfig) resolveLaw() error {
 	if c.law == Share {
-		if c.paper != nil || c.confidence != 0 {
+		if c.Paper != nil || c.Confidence != 0 {
 			return errors.New("congestion: WithPaperParams and WithLemmaWindow need WithLaw(Paper)")
 		}
-		c.round = cmp.Or(c.round, control.ShareRound)
 		return nil
 	}
-	if c.weights != nil || c.subnets != nil {
+	if c.Weights != nil || c.Subnets != nil {
 		return errors.New("congestion: the Paper law has neither weights nor subnets")
 	}
-	if (c.capacity == 0) == (c.round == 0) {
+	if (c.Capacity == 0) == (c.Round == 0) {
 		return errors.New("congestion: the Paper law needs either a capacity or a round, and derives the other")
 	}
-	if c.paper == nil {
-		c.paper = new(control.DefaultPaperParams())
+	if c.Paper == nil {
+		c.Paper = new(control.DefaultPaperParams())
 	}
-	if c.capacity == 0 {
-		c.capacity = float64(c.paper.Slots) / c.round.Seconds()
+	if c.Capacity == 0 {
+		c.Capacity = float64(c.Paper.Slots) / c.Round.Seconds()
 	}
+	c.Rand = newRand()
 	return nil
 }
 
-// windowFor returns Δ, in rounds, for the estimate N.
-func (c *serverConfig) windowFor(size float64) int {
-	switch {
-	case c.window != 0:
-		return c.window
-	case c.confidence != 0:
-		return c.paper.LemmaWindow(size, c.confidence)
-	case c.law == Share:
-		return shareWindow(size)
-	}
-	return control.DefaultWindow(size)
-}
-
-// shareWindow is the Share law's Δ on a real network. However small that is, Δ
-// has to outlast its round trips, or the share would oscillate.
-func shareWindow(size float64) int { return control.DefaultWindow(max(size, leastShareSize)) }
-
-// leastShareSize gives 360 ms, which suits round trips of up to half a second.
-const leastShareSize = 512
+// newRand returns the source of a law's coin tosses. Tests give it fixed seeds.
+var newRand = func() *rand.Rand { return rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())) }

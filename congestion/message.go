@@ -6,6 +6,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 
 	"github.com/sluice-p2p/sluice/internal/control"
+	"github.com/sluice-p2p/sluice/internal/stream"
 )
 
 // Mark ends a message on a stream of a [Marked] protocol, and does nothing on
@@ -15,22 +16,20 @@ import (
 // honours the write deadline at the sender, and the read deadline at the handler.
 //
 // Like [Charge], it needs the stream that Sluice returned, not a wrapper of it.
-func Mark(s network.Stream) error {
-	if s, ok := s.(interface{ mark() error }); ok {
-		return s.mark()
-	}
-	return nil
-}
+func Mark(s network.Stream) error { return stream.Mark(s) }
 
 // Charge tells the server what the latest message on a handler's stream really
 // cost. Any excess over what it was admitted for is taken from the capacity and
 // from its sender's share; nothing is refunded. Call it before writing the
 // reply, so that the sender hears of it. It does nothing on other streams.
-func Charge(s network.Stream, cost float64) {
-	if s, ok := s.(*inbound); ok {
-		s.charge(control.LimitCost(cost))
-	}
-}
+func Charge(s network.Stream, cost float64) { stream.Charge(s, cost) }
+
+// Defer tells the server that the work on the latest message of a handler's stream
+// goes on elsewhere, such as in a queue, until done is called. Without it the server
+// takes that work to end when the handler returns or reads the next message, and
+// cannot find a limit that lies beyond. Calling done again does nothing, and so does
+// Defer on other streams.
+func Defer(s network.Stream) (done func()) { return stream.Defer(s) }
 
 type declaredCostKey struct{}
 

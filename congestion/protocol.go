@@ -8,10 +8,11 @@ import (
 	"sync"
 	"time"
 
-	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/protocol"
 
 	"github.com/sluice-p2p/sluice/internal/control"
+	"github.com/sluice-p2p/sluice/internal/hostcompat"
+	"github.com/sluice-p2p/sluice/internal/stream"
 )
 
 // Framing says what a message is.
@@ -34,8 +35,8 @@ func (f Framing) String() string { return nameOf(f, "per stream", "delimited", "
 // the same one; each reads the fields that concern it. The zero value is a
 // stream per message, at a cost of 1.
 //
-// On a Delimited or Marked stream, the write that completes a message waits for
-// the sender's turn, and the handler's Read waits until the message is admitted.
+// On a Delimited or Marked stream, each message waits for the sender's turn in
+// Write or [Mark], and the handler's Read waits until the message is admitted.
 // Messages arrive in order, and neither end sees a refusal. What the handler
 // writes back is not governed.
 //
@@ -67,10 +68,6 @@ type ProtocolConfig struct {
 	// Confirm makes every write of a Delimited or Marked message wait until the
 	// server has admitted it, so that no time spent throttled counts against a
 	// timeout for the reply. It limits a stream to a message a round trip.
-	// Without it, a write waits only while the client is unsure of its share:
-	// after five seconds without feedback, for a second after a refusal, at less
-	// than one turn a second, and under [Paper]. It may also wait while other
-	// streams use the same share.
 	Confirm bool
 	// MaxHold is the longest that the server pauses a Delimited or Marked stream
 	// for a message that it cannot hand back, such as a plain peer's. Past it,
@@ -93,41 +90,39 @@ func (c ProtocolConfig) Validate() error {
 	return err
 }
 
-func (c *ProtocolConfig) maxSize() int { return cmp.Or(c.MaxMessageSize, network.MessageSizeMax) }
-
-const singleBufferSize = 256
-
-// bufferSize is what a stream reads ahead. Most streams per message are short
-// and many, and need room for little but their one frame.
-func (c *ProtocolConfig) bufferSize() int {
-	if c.Framing == PerStream {
-		return singleBufferSize
-	}
-	return 2048
-}
+// AppProtocol returns the application's ID for a protocol that was negotiated
+// between a [Client] and a [Server], and any other ID unchanged. Their streams
+// report it already; it is for lists that the host keeps, such as the protocols
+// of a peer.
+func AppProtocol(id protocol.ID) protocol.ID { return hostcompat.AppProtocol(id) }
 
 // protocols holds the configs that the application has given.
 type protocols struct {
 	mu      sync.RWMutex
-	configs map[protocol.ID]*ProtocolConfig
+	configs map[protocol.ID]*stream.Config
 }
 
-var defaultProtocol ProtocolConfig
+var defaultProtocol stream.Config
 
-func (p *protocols) set(id protocol.ID, config ProtocolConfig) error {
-	if err := config.Validate(); err != nil {
+func (p *protocols) set(id protocol.ID, c ProtocolConfig) error {
+	if err := c.Validate(); err != nil {
 		return fmt.Errorf("protocol %s: %w", id, err)
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.configs == nil {
-		p.configs = make(map[protocol.ID]*ProtocolConfig)
+		p.configs = make(map[protocol.ID]*stream.Config)
 	}
-	p.configs[id] = &config
+	p.configs[id] = &stream.Config{
+		Framing: stream.Framing(c.Framing), MaxMessageSize: c.MaxMessageSize,
+		Cost: c.Cost, MaxDeclaredCost: c.MaxDeclaredCost,
+		Priority: c.Priority, PriorityIf: c.PriorityIf,
+		Confirm: c.Confirm, MaxHold: c.MaxHold,
+	}
 	return nil
 }
 
-func (p *protocols) get(id protocol.ID) *ProtocolConfig {
+func (p *protocols) get(id protocol.ID) *stream.Config {
 	p.mu.RLock()
 	defer p.mu.RUnlock()
 	return cmp.Or(p.configs[id], &defaultProtocol)

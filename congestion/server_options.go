@@ -8,47 +8,32 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/sluice-p2p/sluice/internal/admit"
 	"github.com/sluice-p2p/sluice/internal/control"
 )
 
 const (
 	defaultNetworkSize = 1000
 	defaultMaxHandlers = 16384
-
-	minCapacity, maxCapacity = 1e-3, 1e12
+	defaultRoomBytes   = 64 << 20
 )
 
 // ServerOption configures a [Server].
 type ServerOption func(*serverConfig) error
 
 type serverConfig struct {
-	capacity    float64 // zero if the server is to find it
-	size        control.SizeEstimator
-	maxHandlers int
-	tracer      Tracer
-
-	law        Law
-	paper      *control.PaperParams // nil unless given
-	window     int                  // Δ, or zero to derive it from N
-	confidence float64              // of the lemma's Δ, or zero for the default Δ
-	round      time.Duration
-
-	weights    func(peer.ID) float64
-	allowlist  map[peer.ID]bool
-	subnets    *subnets
-	sketchSize int
+	admit.Config
+	law    Law
+	tracer Tracer
 }
 
-func newServerConfig(opts []ServerOption) (serverConfig, error) {
-	c := serverConfig{
-		size:        control.GivenSize(defaultNetworkSize),
-		maxHandlers: defaultMaxHandlers,
-		sketchSize:  control.SketchSize,
-	}
+func newServerConfig(opts []ServerOption) (c serverConfig, err error) {
+	c.Size, c.MaxHandlers, c.SketchSize = control.GivenSize(defaultNetworkSize), defaultMaxHandlers, control.SketchSize
+	c.Places, c.Bytes, c.MaxWait = control.DefaultPlaces, defaultRoomBytes, control.DefaultWait
 	if err := applyOptions(&c, opts); err != nil {
 		return c, err
 	}
-	err := c.resolveLaw()
+	err = c.resolveLaw()
 	return c, err
 }
 
@@ -67,18 +52,17 @@ func applyOptions[C serverConfig | clientConfig, O ~func(*C) error](config *C, o
 // WithCapacity sets the messages a second that the server admits, or the cost a
 // second if messages have a [ProtocolConfig.Cost]. It is from 0.001 to 1e12.
 //
-// Without it, the server finds its capacity from how long its handlers take,
-// and sets none until they slow down under load. With it, the server takes the
-// figure on trust, whatever its handlers do.
+// It is a ceiling. With or without it, a server whose handlers turn out to queue,
+// as for a pool of workers or the processor, admits only what they can finish.
 func WithCapacity(perSecond float64) ServerOption {
 	return func(c *serverConfig) error {
-		c.capacity = perSecond
+		c.Capacity = perSecond
 		return validCapacity(perSecond)
 	}
 }
 
 func validCapacity(perSecond float64) error {
-	return inRange("capacity", perSecond, minCapacity, maxCapacity)
+	return inRange("capacity", perSecond, control.MinCapacity, control.MaxCapacity)
 }
 
 // WithNetworkSize sets N, a rough estimate of the number of peers in the
@@ -86,7 +70,7 @@ func validCapacity(perSecond float64) error {
 // so an error of 100× costs a little speed and nothing else. The default is 1,000.
 func WithNetworkSize(n int) ServerOption {
 	return func(c *serverConfig) error {
-		c.size = control.GivenSize(n)
+		c.Size = control.GivenSize(n)
 		return validNetworkSize(n)
 	}
 }
@@ -94,11 +78,41 @@ func WithNetworkSize(n int) ServerOption {
 func validNetworkSize(n int) error { return inRange("network size", n, 1, math.MaxInt) }
 
 // WithMaxHandlers limits the handlers of [PerStream] protocols that run at once,
-// in case they hang. Beyond it, messages are refused. The default is 16,384.
+// in case they hang. Beyond it, messages wait for 10 seconds and are then refused.
+// The default is 16,384.
 func WithMaxHandlers(n int) ServerOption {
 	return func(c *serverConfig) error {
-		c.maxHandlers = n
+		c.MaxHandlers = n
 		return inRange("max handlers", n, 1, math.MaxInt)
+	}
+}
+
+// WithRoomSize limits the messages in the waiting room. Beyond it, the one that would
+// be served last is refused. The default is 4,096.
+func WithRoomSize(messages int) ServerOption {
+	return func(c *serverConfig) error {
+		c.Places = messages
+		return inRange("room size", messages, 1, 1<<30)
+	}
+}
+
+// WithRoomBytes limits the bytes of the messages in the waiting room, in the same way.
+// Only those count that the server has had to read for [ProtocolConfig.Cost] or
+// [ProtocolConfig.PriorityIf]; others stay in the transport. The default is 64 MiB.
+func WithRoomBytes(bytes int) ServerOption {
+	return func(c *serverConfig) error {
+		c.Bytes = bytes
+		return inRange("room bytes", bytes, 1, math.MaxInt)
+	}
+}
+
+// WithMaxWait limits how long a message stays in the waiting room. A short time gives
+// quick refusals, and zero refuses whatever cannot start at once. The default is a
+// minute. A message that holds up a long-lived stream has [ProtocolConfig.MaxHold] instead.
+func WithMaxWait(d time.Duration) ServerOption {
+	return func(c *serverConfig) error {
+		c.MaxWait = d
+		return inRange("max wait", d, 0, 24*time.Hour)
 	}
 }
 
@@ -108,6 +122,7 @@ func WithTracer(t Tracer) ServerOption {
 		if c.tracer = t; t == nil {
 			return errors.New("congestion: tracer is nil")
 		}
+		c.Decided = func(ticket *admit.Ticket) { t.Decided(decisionOn(ticket)) }
 		return nil
 	}
 }
@@ -117,37 +132,38 @@ func WithTracer(t Tracer) ServerOption {
 // message. By default all peers weigh 1. The [Paper] law has no weights.
 func WithWeights(weight func(peer.ID) float64) ServerOption {
 	return func(c *serverConfig) error {
-		if c.weights = weight; weight == nil {
+		if c.Weights = weight; weight == nil {
 			return errors.New("congestion: weights function is nil")
 		}
 		return nil
 	}
 }
 
-// WithAllowlist exempts peers from policing. They are still told their share,
-// and count against the capacity.
+// WithAllowlist exempts peers from policing: however much they have sent, their next
+// message is among the first to be served. They are still told their share, and count
+// against the capacity.
 func WithAllowlist(peers ...peer.ID) ServerOption {
 	return func(c *serverConfig) error {
-		if c.allowlist == nil {
-			c.allowlist = make(map[peer.ID]bool)
+		if c.Allowlist == nil {
+			c.Allowlist = make(map[peer.ID]bool)
 		}
 		for _, p := range peers {
 			if err := p.Validate(); err != nil {
 				return fmt.Errorf("congestion: allowlist: %w", err)
 			}
-			c.allowlist[p] = true
+			c.Allowlist[p] = true
 		}
 		return nil
 	}
 }
 
-// WithSubnets polices all peers in a subnet as one sender, since peer IDs cost
-// nothing to make. The arguments are prefix lengths, such as 24 and 56. Peers
-// behind a relay count under the relay's address. By default the server polices
-// by peer ID.
+// WithSubnets gives all peers in a subnet one share between them, since peer IDs
+// cost nothing to make. The arguments are prefix lengths, such as 24 and 56. Peers
+// behind a relay count under the relay's address. By default each peer has a
+// share of its own.
 func WithSubnets(ipv4Bits, ipv6Bits int) ServerOption {
 	return func(c *serverConfig) error {
-		c.subnets = &subnets{ipv4Bits, ipv6Bits}
+		c.Subnets = &admit.Subnets{IPv4Bits: ipv4Bits, IPv6Bits: ipv6Bits}
 		return errors.Join(
 			inRange("IPv4 subnet prefix", ipv4Bits, 1, 32),
 			inRange("IPv6 subnet prefix", ipv6Bits, 1, 128))
@@ -159,7 +175,7 @@ func WithSubnets(ipv4Bits, ipv6Bits int) ServerOption {
 // many flooders a size holds.
 func WithSketchSize(bytes int) ServerOption {
 	return func(c *serverConfig) error {
-		c.sketchSize = bytes
+		c.SketchSize = bytes
 		return inRange("sketch size", bytes, control.SketchBucketSize, 1<<30)
 	}
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/sluice-p2p/sluice/internal/hostcompat"
 	"github.com/sluice-p2p/sluice/internal/testnet"
 )
 
@@ -42,7 +43,7 @@ func TestPlainClientIsServedWithinCapacity(t *testing.T) {
 		exhaust(p.srv)
 		_, err := p.openBare(t, app).Read(make([]byte, 1))
 		requireReset(t, err, network.StreamRateLimited)
-	}, WithCapacity(100))
+	}, WithMaxWait(100*time.Millisecond))
 }
 
 func TestDoSucceedsIfTheHandlerClosesFirst(t *testing.T) {
@@ -72,6 +73,7 @@ func TestMatchedHandlerAndItsRemoval(t *testing.T) {
 				seen <- s.Protocol()
 				echo(s)
 			})
+		time.Sleep(time.Second) // until identify has told the client of the server
 		require.NoError(t, p.cli.Do(t.Context(), p.to, newer, request))
 		require.NoError(t, request(p.openBare(t, newer)))
 		for range 2 {
@@ -83,7 +85,7 @@ func TestMatchedHandlerAndItsRemoval(t *testing.T) {
 
 		p.srv.RemoveStreamHandler(app)
 		require.NotContains(t, p.serverHost.Mux().Protocols(), app)
-		require.NotContains(t, p.serverHost.Mux().Protocols(), twinOf(app))
+		require.NotContains(t, p.serverHost.Mux().Protocols(), hostcompat.Prefixed(app))
 		require.Error(t, p.cli.Do(t.Context(), p.to, newer, request))
 	}, WithCapacity(100), WithTracer(tracer))
 }
@@ -201,27 +203,4 @@ func TestMocknet(t *testing.T) {
 			require.InDelta(t, 3, time.Since(began).Seconds(), 1)
 		})
 	}
-}
-
-func TestHeldStreamSeesAResetAndLosesNoData(t *testing.T) {
-	onEveryTransport(t, func(t *testing.T, p *pair) {
-		streams := make(chan *inbound, 1)
-		p.handle(t, ProtocolConfig{Framing: Delimited}, func(s network.Stream) { streams <- s.(*inbound) })
-		sender := p.openBare(t, app)
-		write(t, sender, delimit([]byte("first")))
-		s := <-streams
-		r := bufio.NewReader(s)
-		for _, want := range []string{"first", "second"} {
-			require.NoError(t, s.checkReset())
-			got, err := readDelimited(r)
-			require.NoError(t, err)
-			require.Equal(t, want, string(got))
-			require.NoError(t, s.checkReset())
-			write(t, sender, delimit([]byte("second")))
-		}
-
-		sender.Reset()
-		_, _ = io.Copy(io.Discard, s.Stream) // until the reset has arrived
-		require.ErrorIs(t, s.checkReset(), network.ErrReset)
-	}, WithCapacity(1e6))
 }

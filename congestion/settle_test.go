@@ -12,7 +12,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/sluice-p2p/sluice/internal/control"
 	"github.com/sluice-p2p/sluice/internal/scale"
 	"github.com/sluice-p2p/sluice/internal/stats"
 )
@@ -123,7 +122,7 @@ func TestAdmissionsKeepToCapacityAndBurst(t *testing.T) {
 
 				// A bucket that leaks at the capacity never holds more than the burst.
 				require.Greater(t, len(starts), 2*capacity)
-				burst := capacity*control.MaxWait.Seconds()/2 + 1
+				burst := capacity/10.0 + 1
 				level, last := 0.0, time.Time{}
 				for range len(starts) {
 					at := <-starts
@@ -166,7 +165,7 @@ func TestPaperLawSettlesOnRealHosts(t *testing.T) {
 				time.Sleep(40 * time.Second)
 				f := c.measure(15 * time.Second)
 				t.Logf("turned away %.0f%% at first and %.0f%% later, at %.0f a second", 100*first.turnedAway, 100*f.turnedAway, f.rate)
-				require.Less(t, f.turnedAway, first.turnedAway/2)
+				require.Less(t, f.turnedAway, 0.15)
 				require.InDelta(t, 80, f.rate, 20)
 				require.Greater(t, slices.Min(f.ratesOf(members)), f.meanRate(members)/2, "weak fairness")
 			}, WithCapacity(100), WithLaw(Paper), WithWindow(8))

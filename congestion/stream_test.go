@@ -11,6 +11,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/sluice-p2p/sluice/internal/hostcompat"
 )
 
 // These tests check that a governed stream behaves as a plain one.
@@ -126,7 +128,7 @@ func TestReadDeadlineLeavesStreamUsable(t *testing.T) {
 			p.handle(t, config, func(s network.Stream) {
 				assert.NoError(t, s.SetReadDeadline(time.Now().Add(time.Second)))
 				_, err := s.Read(make([]byte, 1))
-				assert.True(t, isTimeout(err), err)
+				assert.True(t, hostcompat.IsTimeout(err), err)
 				assert.NoError(t, s.SetReadDeadline(time.Time{}))
 				echo(s)
 			})
@@ -155,7 +157,7 @@ func TestReplyResumesAfterWriteDeadline(t *testing.T) {
 				defer s.Close()
 				assert.NoError(t, s.SetWriteDeadline(time.Now().Add(time.Second)))
 				n, err := s.Write(reply)
-				assert.True(t, isTimeout(err), err)
+				assert.True(t, hostcompat.IsTimeout(err), err)
 				assert.NoError(t, s.SetWriteDeadline(time.Time{}))
 				_, err = s.Write(reply[n:])
 				assert.NoError(t, err)

@@ -123,7 +123,7 @@ func TestPriorityMessagesCannotStarveTheRest(t *testing.T) {
 		bulk := c.add(5, habit{workers: 16, send: sized(1, false)})
 		time.Sleep(8 * time.Second)
 		f := c.measure(10 * time.Second)
-		require.InEpsilon(t, 100*priorityPart/5, f.meanRate(urgent), 0.1)
-		require.InEpsilon(t, 100*(1-priorityPart)/5, f.meanRate(bulk), 0.2)
+		require.InEpsilon(t, 100*0.8/5, f.meanRate(urgent), 0.1)
+		require.InEpsilon(t, 100*(1-0.8)/5, f.meanRate(bulk), 0.2)
 	}, WithCapacity(100))
 }

@@ -106,7 +106,7 @@ func (g *governed) Govern(id protocol.ID, config congestion.ProtocolConfig) erro
 		return errors.New("sluicehost: protocol ID is empty")
 	case congestion.AppProtocol(id) != id:
 		return fmt.Errorf("sluicehost: protocol %s is Sluice's own: govern %s", id, congestion.AppProtocol(id))
-	case !g.underlay.governs(id) && slices.Contains(g.Mux().Protocols(), id):
+	case !g.underlay.Governs(id) && slices.Contains(g.Mux().Protocols(), id):
 		return fmt.Errorf("sluicehost: protocol %s has a handler already: govern it first, then set the handler", id)
 	}
 	if err := g.server.Configure(id, config); err != nil {
@@ -141,7 +141,7 @@ type handlers interface {
 }
 
 func (g *governed) handlersOf(id protocol.ID) handlers {
-	if g.underlay.governs(id) {
+	if g.underlay.Governs(id) {
 		return g.server
 	}
 	return g.Host
@@ -156,15 +156,15 @@ func (g *governed) NewStream(ctx context.Context, p peer.ID, ids ...protocol.ID)
 
 // mayGovern reports whether a stream for ids may settle on a governed protocol.
 func (g *governed) mayGovern(p peer.ID, ids []protocol.ID) bool {
-	if !slices.ContainsFunc(ids, g.underlay.governs) {
+	if !slices.ContainsFunc(ids, g.underlay.Governs) {
 		return false
 	}
 	// What the peerstore says of a peer that is not connected may be stale.
-	if g.underlay.governs(ids[0]) || g.Network().Connectedness(p) != network.Connected {
+	if g.underlay.Governs(ids[0]) || g.Network().Connectedness(p) != network.Connected {
 		return true
 	}
 	choice, err := g.Peerstore().FirstSupportedProtocol(p, ids...)
-	return err != nil || choice == "" || g.underlay.governs(choice)
+	return err != nil || choice == "" || g.underlay.Governs(choice)
 }
 
 func (g *governed) Close() error {

@@ -69,7 +69,7 @@ func TestListOfProtocols(t *testing.T) {
 					require.NoError(t, err)
 					defer s.Close()
 					require.Equal(t, c.want, s.Protocol())
-					require.Equal(t, c.governed, hasGovernedStream(s.Conn()))
+					require.Equal(t, c.governed, client.Client().Stats().Sent == 1)
 					answer, err := io.ReadAll(s)
 					require.NoError(t, err)
 					require.EqualValues(t, c.want, answer)
@@ -77,15 +77,6 @@ func TestListOfProtocols(t *testing.T) {
 			})
 		}
 	}
-}
-
-func hasGovernedStream(c network.Conn) bool {
-	for _, s := range c.GetStreams() {
-		if congestion.AppProtocol(s.Protocol()) != s.Protocol() {
-			return true
-		}
-	}
-	return false
 }
 
 func TestHandlerMatchAndRemoval(t *testing.T) {

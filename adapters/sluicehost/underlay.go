@@ -1,16 +1,11 @@
 package sluicehost
 
 import (
-	"context"
-	"slices"
 	"sync"
 
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
-	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
-
-	"github.com/sluice-p2p/sluice/congestion"
 )
 
 // underlay is the wrapped host as the server and the client see it. It knows
@@ -37,7 +32,9 @@ func (u *underlay) add(id protocol.ID) {
 	u.protocols[id] = true
 }
 
-func (u *underlay) governs(id protocol.ID) bool {
+// Governs keeps the ungoverned protocols of a mixed list plain. The client would
+// govern them all, but only a config says how their messages are framed.
+func (u *underlay) Governs(id protocol.ID) bool {
 	u.mu.RLock()
 	defer u.mu.RUnlock()
 	return u.protocols[id]
@@ -58,16 +55,4 @@ func (u *underlay) SetStreamHandlerMatch(id protocol.ID, match func(protocol.ID)
 		handler = func(s network.Stream) { serve(wrap(s)) }
 	}
 	u.Host.SetStreamHandlerMatch(id, match, handler)
-}
-
-// NewStream keeps the ungoverned protocols of a mixed list plain. The client
-// offers to govern them all, but only a config says how their messages are framed.
-func (u *underlay) NewStream(ctx context.Context, p peer.ID, offers ...protocol.ID) (network.Stream, error) {
-	if len(offers) > 2 && slices.ContainsFunc(offers, u.governs) {
-		offers = slices.DeleteFunc(slices.Clone(offers), func(id protocol.ID) bool {
-			app := congestion.AppProtocol(id)
-			return app != id && !u.governs(app)
-		})
-	}
-	return u.Host.NewStream(ctx, p, offers...)
 }

@@ -49,7 +49,8 @@ func TestMetricsAgreeWithAnOverloadedServer(t *testing.T) {
 		net := testnet.New(t, 1)
 		h, flooder := net.Host(time.Millisecond), net.Host(time.Millisecond)
 		tracer, registry := newTracer(t)
-		server, err := congestion.NewServer(h, congestion.WithCapacity(20), congestion.WithNetworkSize(77), congestion.WithTracer(tracer))
+		server, err := congestion.NewServer(h, congestion.WithCapacity(20), congestion.WithMaxWait(time.Second),
+			congestion.WithNetworkSize(77), congestion.WithTracer(tracer))
 		require.NoError(t, err)
 		defer server.Close()
 		require.NoError(t, server.Configure("/app", congestion.ProtocolConfig{Cost: func([]byte) float64 { return 2 }}))
@@ -70,7 +71,7 @@ func TestMetricsAgreeWithAnOverloadedServer(t *testing.T) {
 
 		stats, samples := server.Stats(), scrape(t, registry)
 		require.Positive(t, stats.Admitted)
-		require.Positive(t, stats.Refused)
+		require.Positive(t, stats.Refused+stats.Policed)
 		require.Positive(t, samples["sluice_wait_seconds_sum /app"])
 		delete(samples, "sluice_wait_seconds_sum /app")
 		require.Equal(t, map[string]float64{

@@ -1,43 +1,32 @@
 package wire
 
 import (
-	"bufio"
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"math"
 	"time"
+
+	"github.com/sluice-p2p/sluice/internal/control"
 )
+
+// extendedFlag is Ping.Extended among the flags of a ping.
+const extendedFlag = 0x10
 
 // ErrMalformed is wrapped by every error that the peer's bytes are to blame for.
 var ErrMalformed = errors.New("malformed frame")
 
-// Read reads a frame into f, and leaves its payload in r, whose buffer holds at
-// least MaxFrameSize bytes. It consumes nothing unless it succeeds, so it can be
-// called again after a timeout. It returns io.EOF only between frames.
-func Read(r *bufio.Reader, f *Frame) error {
-	header, err := peek(r, headerSize)
-	if err != nil {
-		return err
-	}
-	kind, size := Kind(header[0]), int(header[1])
-	if need := bodySize(kind); need < 0 {
-		return fmt.Errorf("%w: unknown kind %#02x", ErrMalformed, byte(kind))
-	} else if size < need || size > maxBodySize {
-		return fmt.Errorf("%w: kind %#02x has a body of %d to %d bytes, got %d",
-			ErrMalformed, byte(kind), need, maxBodySize, size)
-	}
-	frame, err := peek(r, headerSize+size)
-	if err != nil {
-		return err
-	}
-
-	d := decoder{body: frame[headerSize:]}
+// decode decodes a body that is at least as long as its kind needs.
+func decode(kind Kind, body []byte, f *Frame) error {
+	d := decoder{body: body}
 	*f = Frame{Kind: kind}
 	switch kind {
-	case KindSingle:
+	case KindSingle, KindQuery:
 		d.ping(&f.Ping)
+	case KindOpen:
+		if len(body) >= pingSize && body[0]&extendedFlag != 0 {
+			d.ping(&f.Ping)
+		}
 	case KindMessage:
 		f.Length = d.length()
 		d.ping(&f.Ping)
@@ -46,20 +35,7 @@ func Read(r *bufio.Reader, f *Frame) error {
 	case KindFeedback:
 		d.feedback(&f.Feedback)
 	}
-	if d.err != nil {
-		return d.err
-	}
-	_, err = r.Discard(len(frame))
-	return err
-}
-
-// peek is r.Peek, for which an end of stream after some bytes is a truncation.
-func peek(r *bufio.Reader, n int) ([]byte, error) {
-	b, err := r.Peek(n)
-	if len(b) > 0 && errors.Is(err, io.EOF) {
-		err = fmt.Errorf("%w: %w", ErrMalformed, io.ErrUnexpectedEOF)
-	}
-	return b, err
+	return d.err
 }
 
 // decoder consumes a body that is known to be long enough.
@@ -69,21 +45,28 @@ type decoder struct {
 }
 
 func (d *decoder) ping(p *Ping) {
-	d.flags(&p.Backlogged, &p.Stale, &p.Refusable, &p.Priority)
+	d.flags(&p.Backlogged, &p.Stale, &p.Refusable, &p.Priority, &p.Extended)
 	p.Rate = d.amount("rate")
-	p.Probability = d.uint64()
+	p.Probability = control.Probability(d.uint64())
 	p.Cost = d.amount("cost")
+	if p.Extended = p.Extended && len(d.body) >= 2*timeSize; p.Extended {
+		p.Timeout, p.RoundTrip = d.duration("timeout"), d.duration("round trip")
+	}
 }
 
 func (d *decoder) feedback(f *Feedback) {
-	d.flags(&f.Refused, &f.Held, &f.Priority)
+	var recheck bool
+	d.flags(&f.Refused, &f.Held, &f.Priority, &recheck)
 	f.Budget = d.uint32()
 	f.Count = d.uint32()
 	f.Charged = d.amount("charge")
 	f.Pause = d.duration("pause")
 	f.Share = d.amount("share")
-	f.Probability = d.uint64()
+	f.Probability = control.Probability(d.uint64())
 	f.Round = d.duration("round")
+	if recheck && len(d.body) >= timeSize {
+		f.Recheck = d.duration("recheck")
+	}
 }
 
 func (d *decoder) flags(bits ...*bool) {

@@ -1,7 +1,6 @@
 package wire
 
 import (
-	"bufio"
 	"encoding/binary"
 	"fmt"
 )
@@ -20,18 +19,4 @@ func DelimitedSize(b []byte, limit int) (int, error) {
 		return 0, fmt.Errorf("%w: message of %d bytes exceeds the limit of %d", ErrMalformed, length, limit)
 	}
 	return n + int(length), nil
-}
-
-// PeekDelimitedSize is DelimitedSize for the next message in r. It consumes
-// nothing, and waits for no byte beyond the prefix.
-func PeekDelimitedSize(r *bufio.Reader, limit int) (int, error) {
-	for n := 1; ; n++ {
-		prefix, err := peek(r, n)
-		if err != nil {
-			return 0, err
-		}
-		if size, err := DelimitedSize(prefix, limit); size > 0 || err != nil {
-			return size, err
-		}
-	}
 }

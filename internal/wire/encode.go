@@ -3,13 +3,15 @@ package wire
 import (
 	"encoding/binary"
 	"math"
+	"time"
 )
 
-// The bodies' sizes in this version. A later one may append fields.
+// The bodies' sizes in version 1.0. A later one may append fields.
 const (
 	lengthSize   = 4
 	pingSize     = 25
 	feedbackSize = 49
+	timeSize     = 8
 
 	headerSize  = 2
 	maxBodySize = 126
@@ -19,10 +21,15 @@ const (
 
 // Append appends the encoding of f to b.
 func Append(b []byte, f *Frame) []byte {
-	b = append(b, byte(f.Kind), byte(bodySize(f.Kind)))
+	b = append(b, byte(f.Kind), 0)
+	body := len(b)
 	switch f.Kind {
-	case KindSingle:
+	case KindSingle, KindQuery:
 		b = appendPing(b, &f.Ping)
+	case KindOpen:
+		if f.Ping.Extended {
+			b = appendPing(b, &f.Ping)
+		}
 	case KindMessage:
 		b = appendPing(binary.BigEndian.AppendUint32(b, f.Length), &f.Ping)
 	case KindData:
@@ -30,15 +37,16 @@ func Append(b []byte, f *Frame) []byte {
 	case KindFeedback:
 		b = appendFeedback(b, &f.Feedback)
 	}
+	b[body-1] = byte(len(b) - body)
 	return b
 }
 
-// bodySize returns the size of the fields of a kind, or -1 if it is unknown.
+// bodySize returns the least size of the body of a kind, or -1 if it is unknown.
 func bodySize(k Kind) int {
 	switch k {
 	case KindOpen, KindRaw, KindEnd:
 		return 0
-	case KindSingle:
+	case KindSingle, KindQuery:
 		return pingSize
 	case KindMessage:
 		return lengthSize + pingSize
@@ -51,22 +59,30 @@ func bodySize(k Kind) int {
 }
 
 func appendPing(b []byte, p *Ping) []byte {
-	b = append(b, flags(p.Backlogged, p.Stale, p.Refusable, p.Priority))
+	b = append(b, flags(p.Backlogged, p.Stale, p.Refusable, p.Priority, p.Extended))
 	b = appendAmount(b, p.Rate)
-	b = binary.BigEndian.AppendUint64(b, p.Probability)
-	return appendAmount(b, p.Cost)
+	b = binary.BigEndian.AppendUint64(b, uint64(p.Probability))
+	if b = appendAmount(b, p.Cost); p.Extended {
+		b = appendTime(appendTime(b, p.Timeout), p.RoundTrip)
+	}
+	return b
 }
 
 func appendFeedback(b []byte, f *Feedback) []byte {
-	b = append(b, flags(f.Refused, f.Held, f.Priority))
+	b = append(b, flags(f.Refused, f.Held, f.Priority, f.Recheck > 0))
 	b = binary.BigEndian.AppendUint32(b, f.Budget)
 	b = binary.BigEndian.AppendUint32(b, f.Count)
 	b = appendAmount(b, f.Charged)
-	b = binary.BigEndian.AppendUint64(b, uint64(f.Pause))
+	b = appendTime(b, f.Pause)
 	b = appendAmount(b, f.Share)
-	b = binary.BigEndian.AppendUint64(b, f.Probability)
-	return binary.BigEndian.AppendUint64(b, uint64(f.Round))
+	b = binary.BigEndian.AppendUint64(b, uint64(f.Probability))
+	if b = appendTime(b, f.Round); f.Recheck > 0 {
+		b = appendTime(b, f.Recheck)
+	}
+	return b
 }
+
+func appendTime(b []byte, t time.Duration) []byte { return binary.BigEndian.AppendUint64(b, uint64(t)) }
 
 func appendAmount(b []byte, x float64) []byte {
 	return binary.BigEndian.AppendUint64(b, math.Float64bits(x))

@@ -1,7 +1,11 @@
 // Package wire encodes and decodes the frames of docs/wire.md.
 package wire
 
-import "time"
+import (
+	"time"
+
+	"github.com/sluice-p2p/sluice/internal/control"
+)
 
 // Kind is the first byte of a frame.
 type Kind uint8
@@ -9,8 +13,9 @@ type Kind uint8
 // From a sender to a server.
 const (
 	KindSingle  Kind = 0x01 // a Ping; the rest of the stream is its message
-	KindOpen    Kind = 0x02 // the stream carries KindMessage frames
+	KindOpen    Kind = 0x02 // a Ping if it is Extended; the stream carries KindMessage frames
 	KindMessage Kind = 0x03 // a Ping, then Length bytes of message
+	KindQuery   Kind = 0x04 // a Ping, and no message
 )
 
 // From a server to a sender.
@@ -32,29 +37,23 @@ type Frame struct {
 // Ping is what a sender says with a message: the paper's (id, p), where the id
 // is that of the connection.
 type Ping struct {
-	Backlogged bool // its next message has to wait for a turn
-	Stale      bool // its previous message has had no answer
-	Refusable  bool // it will send this message again if it is refused
-	Priority   bool // it takes the message for a priority one
+	control.Ping
+	Refusable bool    // it will send this message again if it is refused
+	Priority  bool    // it takes the message for a priority one
+	Cost      float64 // as the sender declares it, or zero
 
-	Rate        float64 // under Share: cost a second, or zero if unknown
-	Probability uint64  // under Paper: units of 2⁻⁶², or zero if unknown
-	Cost        float64 // as the sender declares it, or zero
+	// Extended means that the sender speaks version 1.1. Only such a ping carries
+	// a Timeout and a RoundTrip.
+	Extended bool
+	Timeout  time.Duration // how long the sender will wait, or zero
 }
 
 // Feedback answers the oldest Count unanswered messages whose pings had the
-// same Priority: the paper's p′.
+// same Priority.
 type Feedback struct {
-	Refused  bool // the last of them was dropped
-	Held     bool // the one after them has to wait
+	control.Feedback
 	Priority bool
-
-	Budget  uint32        // protocols with the same number have one share between them
-	Count   uint32        // zero if there is only a charge or a hold to report
-	Charged float64       // cost, since the previous feedback
-	Pause   time.Duration // the least time to stay silent
-
-	Share       float64       // under Share: cost a second
-	Probability uint64        // under Paper: units of 2⁻⁶², or zero for no change
-	Round       time.Duration // under Paper: the length of a round; zero under Share
+	Budget   uint32  // protocols with the same number have one share between them
+	Count    uint32  // zero if it only brings news of the share or of a charge
+	Charged  float64 // cost, since the previous feedback
 }

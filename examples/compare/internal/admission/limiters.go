@@ -5,13 +5,14 @@ package admission
 import (
 	"fmt"
 	"hash/maphash"
+	"sync"
 	"time"
 
 	"github.com/failsafe-go/failsafe-go/adaptivelimiter"
 	"github.com/failsafe-go/failsafe-go/ratelimiter"
 	"golang.org/x/time/rate"
 
-	"github.com/sluice-p2p/sluice/internal/backoff"
+	"github.com/sluice-p2p/sluice/internal/admit"
 	"github.com/sluice-p2p/sluice/internal/control"
 )
 
@@ -22,8 +23,6 @@ const (
 	senders = 2048
 	// idLength is the length of an Ed25519 peer ID, in bytes.
 	idLength = 38
-	// window is Δ at about the default network size.
-	window = 400 * time.Millisecond
 )
 
 // decide reports whether a limiter admits a message of the given sender, which
@@ -38,31 +37,30 @@ type limiter struct {
 // limiters starts with the yardstick.
 var limiters = []limiter{
 	{"rate", "x/time/rate `Allow`", newAllow},
-	{"sluice", "Sluice", newGovernor},
+	{"sluice", "Sluice", newRoom},
 	{"failsafe-rate", "failsafe-go rate limiter", newFailsafeRate},
 	{"failsafe-adaptive", "failsafe-go adaptive limiter", newFailsafeAdaptive},
 }
 
-// newGovernor wraps Governor.Admit in what a Server must add, and the others
-// include: a clock, a lock and, for policing, a hash of the peer ID.
-func newGovernor() decide {
+// newRoom times what a Server does with a message: a hash of the peer ID, the
+// decision, and the end of the job.
+func newRoom() decide {
 	ids := make([]string, senders)
 	for i := range ids {
 		ids[i] = fmt.Sprintf("%0*d", idLength, i)
 	}
-	governor := control.NewGovernor(
-		control.DefaultShareParams(capacity, window), control.MaxWait, control.NewSketch(control.SketchSize))
-	seed, start := maphash.MakeSeed(), time.Now()
-	var mu backoff.Mutex
-	var latest time.Duration
+	room, _ := admit.New(admit.Config{Config: control.Config{ // only the Paper law can fail
+		Capacity: capacity, Places: control.DefaultPlaces, SketchSize: control.SketchSize, Size: control.GivenSize(senders),
+	}})
+	seed, tickets := maphash.MakeSeed(), sync.Pool{New: func() any { return new(admit.Ticket) }}
 	return func(sender int) bool {
-		request := control.Request{Sender: maphash.String(seed, ids[sender]), Cost: 1, Weight: 1}
-		now := time.Since(start)
-		mu.Lock()
-		latest = max(latest, now)
-		verdict := governor.Admit(latest, &request)
-		mu.Unlock()
-		return verdict.Outcome == control.Admitted
+		t := tickets.Get().(*admit.Ticket)
+		defer tickets.Put(t)
+		t.Sender = maphash.String(seed, ids[sender])
+		t.Peer, t.Cost, t.Weight = t.Sender, 1, 1
+		err := room.Admit(t, nil) // with no time to wait, it never looks at the sender
+		room.Finish(&t.Job)
+		return err == nil && t.Verdict == control.Admitted
 	}
 }
 

@@ -36,7 +36,7 @@ func TestEveryLimiterIsTimedAdmitting(t *testing.T) {
 }
 
 func TestSluiceDecidesWithoutAllocating(t *testing.T) {
-	admits := newGovernor()
+	admits := newRoom()
 	require.Zero(t, testing.AllocsPerRun(1000, func() { admits(7) }))
 }
 

@@ -1,26 +1,29 @@
-package congestion
+package stream
 
 import (
 	"time"
 
+	"github.com/sluice-p2p/sluice/internal/control"
+	"github.com/sluice-p2p/sluice/internal/hostcompat"
 	"github.com/sluice-p2p/sluice/internal/wire"
 )
 
 // maxDataSize is the most that the server puts in one data frame.
-const maxDataSize = 1 << 20
+const maxDataSize = 256 << 10
 
-// replies is the state of what goes back to the sender.
+// replies is the write half of an inbound. The stream's mu guards it, but for owed.
 type replies struct {
 	// answers is the feedback that has yet to leave, by class. Later feedback
-	// is merged into it, so a sender that does not read costs no memory. It and
-	// the next two fields are guarded by the stream's mu.
+	// is merged into it, so a sender that does not read costs no memory.
 	answers [2]wire.Feedback
 	due     [2]bool
-	raw     bool // no frame can be sent any more
+	latest  wire.Feedback
 
-	// These belong to the user of the write half.
-	frames []byte // encoded, and not yet written
-	owed   int    // bytes that the latest data frame still lacks, after a timeout
+	raw   bool // no frame can be sent any more
+	ended bool // the handler has closed its side, and the stream beneath is open
+	// owed is what the latest data frame still lacks, after a timeout. It belongs to
+	// the user of the write half.
+	owed int
 }
 
 // answerLocked sends f with the handler's next write, or else soon.
@@ -31,13 +34,11 @@ func (s *inbound) answerLocked(f *wire.Feedback) {
 	class := classOf(f.Priority)
 	merged := *f
 	if earlier := &s.answers[class]; s.due[class] {
-		if f.Count == 0 && !f.Held { // a charge has no news of the share
-			merged = *earlier
-		}
+		merged.Refused = merged.Refused || earlier.Refused
 		merged.Count, merged.Charged = earlier.Count+f.Count, earlier.Charged+f.Charged
 	}
 	s.answers[class], s.due[class] = merged, true
-	s.listLocked(&s.server.chores, s)
+	s.listLocked()
 }
 
 // encodeLocked moves the answers that are due into s.frames.
@@ -57,7 +58,7 @@ func (s *inbound) Write(p []byte) (written int, err error) {
 	if err := s.beginIO(&s.write); err != nil {
 		return 0, err
 	}
-	for written < len(p) && err == nil {
+	for first := true; err == nil && (first || written < len(p)); first = false {
 		var n int
 		n, err = s.writeSome(p[written:])
 		written += n
@@ -65,22 +66,27 @@ func (s *inbound) Write(p []byte) (written int, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.endIOLocked(&s.write)
-	if s.due != [2]bool{} {
-		s.listLocked(&s.server.chores, s)
+	if s.due != [2]bool{} || len(s.frames) > 0 {
+		s.listLocked()
 	}
-	return written, err
+	return written, unescape(err)
 }
 
 // writeSome writes the start of p, behind whatever frames are due.
 func (s *inbound) writeSome(p []byte) (int, error) {
 	s.mu.Lock()
-	s.encodeLocked()
-	if !s.raw && !s.framed {
+	ended := s.ended
+	if s.encodeLocked(); !s.raw && !s.framed && len(p) > 0 {
 		s.frames, s.raw = wire.Append(s.frames, &wire.Frame{Kind: wire.KindRaw}), true
 	}
 	s.mu.Unlock()
-	if !s.framed {
-		return s.writeFrames(p)
+	switch {
+	case ended && len(p) == 0 && hostcompat.IsYamux(s): // as that does
+		return 0, nil
+	case ended:
+		return 0, errWriteClosed
+	case !s.framed || len(p) == 0:
+		return s.writeBehind(p)
 	}
 
 	header := 0
@@ -90,7 +96,7 @@ func (s *inbound) writeSome(p []byte) (int, error) {
 		s.frames = wire.Append(s.frames, &wire.Frame{Kind: wire.KindData, Length: uint32(s.owed)})
 		header = len(s.frames) - before
 	}
-	n, err := s.writeFrames(p[:min(len(p), s.owed)])
+	n, err := s.writeBehind(p[:min(len(p), s.owed)])
 	s.owed -= n
 	if header > 0 && len(s.frames) >= header { // none of it left, so it promises nothing
 		s.frames, s.owed = s.frames[:len(s.frames)-header], 0
@@ -98,51 +104,34 @@ func (s *inbound) writeSome(p []byte) (int, error) {
 	return n, err
 }
 
-func (s *inbound) writeFrames(data []byte) (int, error) {
-	sent, n, err := s.writeBehind(s.frames, data)
-	s.frames = append(s.frames[:0], s.frames[sent:]...)
-	return n, err
+// flushSoonLocked sends the feedback that no write of the handler's has taken along.
+func (s *inbound) flushSoonLocked() (started bool) {
+	if s.write.user != nobody || s.owed > 0 || s.due == [2]bool{} && len(s.frames) == 0 {
+		return false
+	}
+	s.write.borrowLocked()
+	go func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.flushLocked()
+		s.write.releaseLocked()
+	}()
+	return true
 }
 
-// tend sends the feedback that no write of the handler's has taken along.
-func (s *inbound) tend() (needed bool) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.listed = false
-	if s.read.user == application || s.write.user == application {
-		needed = s.server.pauseJob(&s.admitted.job, true)
-	}
-	if s.due != [2]bool{} && s.write.borrowLocked() {
-		go func() {
-			s.mu.Lock()
-			defer s.mu.Unlock()
-			s.flushLocked()
-		}()
-		return true
-	}
-	return needed
-}
-
-// flushLocked writes frames until none is due, and releases the write half,
-// which it has borrowed. Errors are for the handler's own calls to find.
-func (s *inbound) flushLocked() {
+// flushLocked writes frames until none is due, and reports whether it could. It has
+// borrowed the write half. Errors are for the handler's own calls to find.
+func (s *inbound) flushLocked() bool {
 	for s.encodeLocked(); len(s.frames) > 0; s.encodeLocked() {
 		s.mu.Unlock()
-		_, err := s.writeFrames(nil)
+		_, err := s.writeBehind(nil)
 		s.mu.Lock()
 		if err != nil {
-			s.raw, s.due = s.raw || !isTimeout(err), [2]bool{}
-			break
+			s.raw, s.due, s.frames = true, [2]bool{}, nil
+			return false
 		}
 	}
-	s.write.releaseLocked()
-}
-
-func (s *inbound) CloseWrite() error {
-	if s.flushLast(s.framed) {
-		return nil
-	}
-	return s.Stream.CloseWrite()
+	return true
 }
 
 // flushLast ends the handler's writes, and sends the feedback that is due. If
@@ -151,26 +140,28 @@ func (s *inbound) CloseWrite() error {
 func (s *inbound) flushLast(stayOpen bool) (open bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	ended := s.write.err != nil
-	s.write.failLocked(errWriteClosed)
-	if s.raw || !stayOpen && s.write.user == nobody && s.due == [2]bool{} {
-		s.raw = true
+	defer func() { s.raw, s.ended = !open, open }()
+	s.write.endLocked(errWriteClosed)
+	if s.write.user == nobody && (s.raw || !stayOpen) && s.due == [2]bool{} && len(s.frames) == 0 {
 		return false
 	}
 
 	deadline := time.Now().Add(frameTimeout)
 	for err := error(nil); s.write.user == sluice && err == nil; {
-		err = s.sleepLocked(deadline, forever, nil, nil)
+		err = s.sleepLocked(deadline, control.Never, nil, nil)
 	}
 	if !s.write.borrowLocked() {
 		return false // a write is stuck, and closing the stream interrupts it
 	}
-	if open = stayOpen && s.owed == 0; open && !ended {
+	defer s.write.releaseLocked()
+	if s.owed > 0 { // the sender is not reading, and the frame that was cut short ends the stream
+		return false
+	}
+	if stayOpen = stayOpen && !s.raw; stayOpen && !s.ended {
 		s.frames = wire.Append(s.frames, &wire.Frame{Kind: wire.KindEnd})
 	}
 	_ = s.write.apply(deadline)
-	s.flushLocked()
+	open = s.flushLocked() && stayOpen
 	_ = s.write.apply(time.Time{})
-	s.raw = s.raw || !open
-	return !s.raw
+	return open
 }
