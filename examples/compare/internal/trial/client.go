@@ -19,6 +19,9 @@ import (
 // maxInFlight limits the open requests of a client that sends at a rate.
 const maxInFlight = 1024
 
+// errOver ends the requests that are open at the end of a trial.
+var errOver = errors.New("the trial is over")
+
 // clientLog is what a client saw.
 type clientLog struct {
 	Peer peer.ID
@@ -70,18 +73,18 @@ func floodersOf(clients []*client) (ids []peer.ID) {
 // playAll returns at the end of the trial, or once a request fails in any other
 // way than a refusal, which would make the figures meaningless.
 func playAll(ctx context.Context, p Plan, clients []*client, start time.Time) ([]clientLog, error) {
-	// The server takes its last reading before the clients abandon their requests.
-	ctx, cancel := context.WithDeadline(ctx, start.Add(p.end()+tick))
-	defer cancel()
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
+	// The server takes its last reading before the clients abandon their requests.
+	// They get no deadline, since a contender would act on it.
+	defer time.AfterFunc(time.Until(start.Add(p.end()+tick)), func() { fail(errOver) }).Stop()
 
 	var wg sync.WaitGroup
 	for _, c := range clients {
 		wg.Go(func() { c.play(ctx, start, fail) })
 	}
 	wg.Wait()
-	if err := context.Cause(ctx); !errors.Is(err, context.DeadlineExceeded) {
+	if err := context.Cause(ctx); !errors.Is(err, errOver) {
 		return nil, err
 	}
 	logs := make([]clientLog, len(clients))
@@ -94,7 +97,7 @@ func playAll(ctx context.Context, p Plan, clients []*client, start time.Time) ([
 func (c *client) play(ctx context.Context, start time.Time, fail func(error)) {
 	request := func() {
 		began := time.Now()
-		if err := c.send(ctx, echo); err != nil && !over(ctx) {
+		if err := c.send(ctx, echo); err != nil && ctx.Err() == nil {
 			fail(fmt.Errorf("a request failed: %w", err))
 		}
 		if at := began.Sub(start); c.kind == light && at >= c.plan.measureFrom() && at < c.plan.end() {
@@ -127,14 +130,6 @@ func (c *client) play(ctx context.Context, start time.Time, fail func(error)) {
 		slots <- struct{}{}
 		wg.Go(func() { request(); <-slots })
 	}
-}
-
-// over reports whether ctx has ended. If its deadline has passed, it waits for that.
-func over(ctx context.Context) bool {
-	if deadline, _ := ctx.Deadline(); !time.Now().Before(deadline) {
-		<-ctx.Done()
-	}
-	return ctx.Err() != nil
 }
 
 func echo(s network.Stream) error {
