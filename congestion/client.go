@@ -44,7 +44,7 @@ func NewClient(h host.Host, opts ...ClientOption) (*Client, error) {
 	if c.table, err = pace.New(config.Config); err != nil {
 		return nil, err
 	}
-	c.streams = stream.NewClient(h, c.table, c.protocols.get)
+	c.streams = stream.NewClient(h, c.table, c.protocols.get, config.server)
 	return c, nil
 }
 

@@ -1,11 +1,13 @@
 package congestion
 
 import (
+	"errors"
 	"math"
 	"time"
 
 	"github.com/sluice-p2p/sluice/internal/control"
 	"github.com/sluice-p2p/sluice/internal/pace"
+	"github.com/sluice-p2p/sluice/internal/stream"
 )
 
 const (
@@ -16,15 +18,30 @@ const (
 // ClientOption configures a [Client].
 type ClientOption func(*clientConfig) error
 
-type clientConfig struct{ pace.Config }
+type clientConfig struct {
+	pace.Config
+	server *stream.Server
+}
 
 func newClientConfig(opts []ClientOption) (clientConfig, error) {
-	c := clientConfig{pace.Config{
+	c := clientConfig{Config: pace.Config{
 		Pacer: control.DefaultPacerParams(), MaxWaiters: defaultMaxWaiters, MaxServers: defaultMaxEdges,
 		Overloaded: overloaded, NewRand: newRand,
 	}}
 	err := applyOptions(&c, opts)
 	return c, err
+}
+
+// WithServer names the server on the client's own host, so that the replies that the
+// client sends count against its bandwidth; see [ProtocolConfig.ReplyIf].
+func WithServer(s *Server) ClientOption {
+	return func(c *clientConfig) error {
+		if s == nil {
+			return errors.New("congestion: server is nil")
+		}
+		c.server = s.streams
+		return nil
+	}
 }
 
 // WithMaxSilence sets the longest time between two turns, whatever a server has

@@ -38,7 +38,7 @@ func (f Framing) String() string { return nameOf(f, "per stream", "delimited", "
 // On a Delimited or Marked stream, each message waits for the sender's turn in
 // Write or [Mark], and the handler's Read waits until the message is admitted.
 // Messages arrive in order, and neither end sees a refusal. What the handler
-// writes back is not governed.
+// writes back is limited only by [WithBandwidth].
 //
 // The functions are called concurrently. They get a whole message, with its
 // length prefix if it has one, and must not keep it.
@@ -65,6 +65,16 @@ type ProtocolConfig struct {
 	// protocol. They still keep their order within a stream.
 	PriorityIf func(message []byte) bool
 
+	// ExemptIf picks messages of a Delimited protocol that are not limited, such as
+	// those that cancel work. They take no turn, and do not wait in the room, but keep
+	// their order within a stream. Any peer can send them as fast as it likes.
+	ExemptIf func(message []byte) bool
+	// ReplyIf picks messages of a Delimited protocol that answer a request, for
+	// protocols whose servers open a stream to do so. They are exempt in the same way,
+	// and the bytes of those that a [Client] sends count against the bandwidth of its
+	// [WithServer]. Time spent waiting for that does not count against a write deadline.
+	ReplyIf func(message []byte) bool
+
 	// Confirm makes every write of a Delimited or Marked message wait until the
 	// server has admitted it, so that no time spent throttled counts against a
 	// timeout for the reply. It limits a stream to a message a round trip.
@@ -86,6 +96,9 @@ func (c ProtocolConfig) Validate() error {
 	if c.Framing == PerStream && (c.MaxMessageSize != 0 || c.PriorityIf != nil || c.Confirm || c.MaxHold != 0) {
 		err = errors.Join(err, errors.New(
 			"congestion: MaxMessageSize, PriorityIf, Confirm and MaxHold need a Framing of Delimited or Marked"))
+	}
+	if c.Framing != Delimited && (c.ExemptIf != nil || c.ReplyIf != nil) {
+		err = errors.Join(err, errors.New("congestion: ExemptIf and ReplyIf need a Framing of Delimited"))
 	}
 	return err
 }
@@ -116,7 +129,7 @@ func (p *protocols) set(id protocol.ID, c ProtocolConfig) error {
 	p.configs[id] = &stream.Config{
 		Framing: stream.Framing(c.Framing), MaxMessageSize: c.MaxMessageSize,
 		Cost: c.Cost, MaxDeclaredCost: c.MaxDeclaredCost,
-		Priority: c.Priority, PriorityIf: c.PriorityIf,
+		Priority: c.Priority, PriorityIf: c.PriorityIf, ExemptIf: c.ExemptIf, ReplyIf: c.ReplyIf,
 		Confirm: c.Confirm, MaxHold: c.MaxHold,
 	}
 	return nil

@@ -25,6 +25,7 @@ type Server struct {
 	protocols protocols
 	handlers  *hostcompat.Handlers
 	room      *admit.Room
+	bandwidth *admit.Bandwidth
 	streams   *stream.Server
 	detach    func() // the tracer's
 }
@@ -43,10 +44,10 @@ func NewServer(h host.Host, opts ...ServerOption) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{
-		handlers: hostcompat.NewHandlers(h),
-		room:     room,
-		streams:  stream.NewServer(room, h.Network().ResourceManager(), overloaded),
+	s := &Server{handlers: hostcompat.NewHandlers(h), room: room, bandwidth: admit.NewBandwidth(&config.Config)}
+	s.streams = stream.NewServer(room, s.bandwidth, h.Network().ResourceManager(), overloaded)
+	if config.bandwidth > 0 {
+		s.bandwidth.Set(config.bandwidth)
 	}
 	if config.tracer != nil {
 		s.detach = config.tracer.Attach(s.Stats)
@@ -87,6 +88,15 @@ func (s *Server) SetCapacity(perSecond float64) error {
 	return nil
 }
 
+// SetBandwidth sets or changes the limit of [WithBandwidth].
+func (s *Server) SetBandwidth(bytesPerSecond float64) error {
+	if err := validBandwidth(bytesPerSecond); err != nil {
+		return err
+	}
+	s.bandwidth.Set(bytesPerSecond)
+	return nil
+}
+
 // SetNetworkSize changes N; see [WithNetworkSize]. It replaces any estimator.
 func (s *Server) SetNetworkSize(n int) error {
 	if err := validNetworkSize(n); err != nil {
@@ -99,11 +109,12 @@ func (s *Server) SetNetworkSize(n int) error {
 // Stats returns the server's counters and present state.
 func (s *Server) Stats() ServerStats {
 	room := s.room.Stats()
+	bandwidth, sent := s.bandwidth.Stats()
 	return ServerStats{
 		Admitted: room.Admitted, Refused: room.Refused, Policed: room.Greedy, Abandoned: room.Abandoned,
 		Malformed: s.streams.Malformed(), Waiting: room.Waiting - room.Held, Held: room.Held,
 		Capacity: room.Capacity, Load: room.Load, Share: room.Share, Senders: room.Load / room.Share,
-		NetworkSize: room.Size,
+		NetworkSize: room.Size, Bandwidth: bandwidth, BytesSent: sent,
 	}
 }
 

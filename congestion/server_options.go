@@ -23,8 +23,9 @@ type ServerOption func(*serverConfig) error
 
 type serverConfig struct {
 	admit.Config
-	law    Law
-	tracer Tracer
+	law       Law
+	tracer    Tracer
+	bandwidth float64 // zero for no limit
 }
 
 func newServerConfig(opts []ServerOption) (c serverConfig, err error) {
@@ -65,6 +66,24 @@ func validCapacity(perSecond float64) error {
 	return inRange("capacity", perSecond, control.MinCapacity, control.MaxCapacity)
 }
 
+// WithBandwidth limits what the server's handlers write back, in bytes a second, from 1
+// to 1e12. Peers share it as they do the capacity: equally or by [WithWeights], however
+// many streams each opens, and what one leaves goes to the others. It needs nothing of
+// them. A long write is paced as it goes, and its deadline applies as usual.
+//
+// It counts the application's bytes, and not the few percent that transports add. By
+// default there is no limit. See also [ProtocolConfig.ReplyIf].
+func WithBandwidth(bytesPerSecond float64) ServerOption {
+	return func(c *serverConfig) error {
+		c.bandwidth = bytesPerSecond
+		return validBandwidth(bytesPerSecond)
+	}
+}
+
+func validBandwidth(bytesPerSecond float64) error {
+	return inRange("bandwidth", bytesPerSecond, 1, control.MaxCapacity)
+}
+
 // WithNetworkSize sets N, a rough estimate of the number of peers in the
 // network. Its logarithm sets Δ, the time over which the server judges its load,
 // so an error of 100× costs a little speed and nothing else. The default is 1,000.
@@ -97,8 +116,8 @@ func WithRoomSize(messages int) ServerOption {
 }
 
 // WithRoomBytes limits the bytes of the messages in the waiting room, in the same way.
-// Only those count that the server has had to read for [ProtocolConfig.Cost] or
-// [ProtocolConfig.PriorityIf]; others stay in the transport. The default is 64 MiB.
+// Only those count that the server has had to read for the functions of a
+// [ProtocolConfig]; others stay in the transport. The default is 64 MiB.
 func WithRoomBytes(bytes int) ServerOption {
 	return func(c *serverConfig) error {
 		c.Bytes = bytes

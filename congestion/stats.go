@@ -38,6 +38,11 @@ type ServerStats struct {
 	Senders float64
 	// NetworkSize is N, whether given or estimated.
 	NetworkSize float64
+
+	// Bandwidth is the limit on replies in bytes a second, or zero if there is none.
+	Bandwidth float64
+	// BytesSent counts the bytes that have been let through under that limit.
+	BytesSent uint64
 }
 
 // ClientStats is a snapshot of a [Client].

@@ -70,11 +70,12 @@ func Wrap(h host.Host, config Config) (Host, error) {
 	}
 	g := &governed{Host: h, underlay: newUnderlay(h)}
 	var err error
-	if g.client, err = congestion.NewClient(g.underlay, config.ClientOptions...); err != nil {
+	if g.server, err = congestion.NewServer(g.underlay, config.ServerOptions...); err != nil {
 		return nil, err
 	}
-	if g.server, err = congestion.NewServer(g.underlay, config.ServerOptions...); err != nil {
-		return nil, errors.Join(err, g.client.Close())
+	clientOptions := append([]congestion.ClientOption{congestion.WithServer(g.server)}, config.ClientOptions...)
+	if g.client, err = congestion.NewClient(g.underlay, clientOptions...); err != nil {
+		return nil, errors.Join(err, g.server.Close())
 	}
 	for _, id := range slices.Sorted(maps.Keys(config.Protocols)) {
 		err = errors.Join(err, g.Govern(id, config.Protocols[id]))

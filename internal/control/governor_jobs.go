@@ -8,7 +8,9 @@ func (g *Governor) start(now time.Duration, m *Message, counted bool) {
 	if j.handler {
 		g.handlers++
 	}
-	g.seats.start(now, &j.seat)
+	if !m.Jobless {
+		g.seats.start(now, &j.seat)
+	}
 }
 
 // Charge raises the cost of an admitted message to cost, and returns by how much.

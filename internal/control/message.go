@@ -83,6 +83,8 @@ type Message struct {
 	Refusable bool
 	// OwnStream means that it is a stream, and starts a handler.
 	OwnStream bool
+	// Jobless means that no work follows, so it takes no seat.
+	Jobless bool
 	// Stalled means that it was stuck in its stream, behind a message that waited.
 	Stalled bool
 

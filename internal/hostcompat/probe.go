@@ -31,22 +31,21 @@ func ProbeRead(s network.Stream) error {
 	return nil
 }
 
-// ProbeWrite reports whether the peer would take a reply, and returns an error if it
-// has reset s. A reset that follows a half-close shows on this side only, and only
+// ProbeWrite returns an error if the peer would take no more bytes, and reports whether
+// that shows a reset. One that follows a half-close shows on this side only, and only
 // under yamux: in QUIC it is the same as a close.
-func ProbeWrite(s network.Stream) (listening bool, err error) {
+func ProbeWrite(s network.Stream) (reset bool, err error) {
 	if !hasDeadlines(s) || s.SetWriteDeadline(longAgo) != nil {
-		return true, nil
+		return false, nil
 	}
-	if !IsYamux(s) {
-		_, err = s.Write(nil)
-		return !errors.Is(err, network.ErrReset), nil
+	var probe []byte
+	if IsYamux(s) { // which does not look at the stream for an empty write
+		probe = []byte{0}
 	}
-	// yamux does not look at the stream for an empty write.
-	if _, err = s.Write([]byte{0}); errors.Is(err, network.ErrReset) {
-		return false, err
+	if _, err = s.Write(probe); !errors.Is(err, network.ErrReset) {
+		return false, nil
 	}
-	return true, nil
+	return probe != nil, err
 }
 
 // hasDeadlines is false for mocknet, which names no transport and only pretends to have them.

@@ -24,12 +24,13 @@ type Client struct {
 	opener   *hostcompat.Opener
 	table    *pace.Table
 	configOf func(protocol.ID) *Config
+	server   *Server // whose bandwidth pays for replies; it may be nil
 	sweeper  sweeper
 }
 
 // NewClient returns a client for h. Its Query method is for the table to call.
-func NewClient(h host.Host, table *pace.Table, configOf func(protocol.ID) *Config) *Client {
-	return &Client{network: h.Network(), opener: hostcompat.NewOpener(h), table: table, configOf: configOf}
+func NewClient(h host.Host, table *pace.Table, configOf func(protocol.ID) *Config, server *Server) *Client {
+	return &Client{network: h.Network(), opener: hostcompat.NewOpener(h), table: table, configOf: configOf, server: server}
 }
 
 // Call says how to open a stream.
@@ -44,7 +45,8 @@ type Call struct {
 	repeat    bool // and it has been
 }
 
-// Open opens a stream. One to a plain server is the host's own.
+// Open opens a stream. One to a plain server is the host's own, unless
+// replies on it have to be paid for.
 func (c *Client) Open(ctx context.Context, call *Call) (network.Stream, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
@@ -95,10 +97,10 @@ func (c *Client) openOnce(ctx context.Context, call *Call, req *pace.Request) (n
 			return nil, err
 		}
 	}
-	if kind == pace.Plain {
+	switch config := c.configOf(opened.ID); {
+	case kind == pace.Plain && (config.ReplyIf == nil || c.server == nil || !c.server.bandwidth.Limited()):
 		return opened.Stream, nil
-	}
-	if config := c.configOf(opened.ID); config.Framing != PerStream {
+	case config.Framing != PerStream:
 		return newSequence(c, &opened, req.Destination, config), nil
 	}
 	ping := wire.Ping{Cost: call.Cost, Refusable: call.refusable}

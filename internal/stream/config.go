@@ -34,6 +34,8 @@ type Config struct {
 	MaxDeclaredCost float64
 	Priority        bool
 	PriorityIf      func(message []byte) bool
+	ExemptIf        func(message []byte) bool
+	ReplyIf         func(message []byte) bool
 	Confirm         bool
 	MaxHold         time.Duration
 }
@@ -53,6 +55,19 @@ func (c *Config) costOf(message []byte, declared float64) float64 {
 func (c *Config) isPriority(message []byte) bool {
 	return message != nil && c.PriorityIf != nil && c.PriorityIf(message)
 }
+
+// isReply reports whether a message, which may be nil, answers one of its receiver's.
+func (c *Config) isReply(message []byte) bool {
+	return message != nil && c.ReplyIf != nil && c.ReplyIf(message)
+}
+
+// isExempt reports whether a message, which may be nil, neither takes a turn nor waits in the room.
+func (c *Config) isExempt(message []byte) bool {
+	return message != nil && c.ExemptIf != nil && c.ExemptIf(message) || c.isReply(message)
+}
+
+// sorts reports whether what becomes of a message depends on its content, at either end.
+func (c *Config) sorts() bool { return c.PriorityIf != nil || c.ExemptIf != nil || c.ReplyIf != nil }
 
 // Mark ends a message on a stream of a Marked protocol.
 func Mark(s network.Stream) error {

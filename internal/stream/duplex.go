@@ -41,6 +41,7 @@ type duplex struct {
 	// home belong to the user of the write half.
 	frames  []byte
 	scratch [160]byte
+	written bool // so does this: the stream beneath has been written to
 }
 
 func (d *duplex) init(s network.Stream, id protocol.ID, config *Config, w *sweeper, self sweepable) {
@@ -107,6 +108,7 @@ const maxCoalesced = 256 << 10
 // writeBehind writes d.frames and then data. It returns how much of data has left,
 // and keeps what has not of the frames.
 func (d *duplex) writeBehind(data []byte) (written int, err error) {
+	d.written = true
 	if frames := d.frames; len(frames) > 0 {
 		joined, head := frames, data[:min(len(data), maxCoalesced)]
 		if size := len(frames) + len(head); size > cap(frames) {

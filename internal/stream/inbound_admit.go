@@ -110,8 +110,11 @@ func (r *remote) Probe() (listening bool, err error) {
 	err = hostcompat.ProbeRead(r.Stream)
 	_ = r.read.apply(r.read.deadline)
 	if listening = true; err == nil && r.write.user == nobody {
-		listening, err = hostcompat.ProbeWrite(r.Stream)
+		reset, writeErr := hostcompat.ProbeWrite(r.Stream)
 		_ = r.write.apply(r.write.deadline)
+		if listening = writeErr == nil; reset {
+			err = writeErr
+		}
 	}
 	r.read.endLocked(err)
 	return listening, err

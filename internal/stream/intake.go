@@ -7,6 +7,8 @@ import (
 	"io"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/network"
+
 	"github.com/sluice-p2p/sluice/internal/control"
 	"github.com/sluice-p2p/sluice/internal/wire"
 )
@@ -27,8 +29,10 @@ const (
 const (
 	// instant is the time that a read takes at most, if its data has arrived.
 	instant = 100 * time.Microsecond
-	// chunkSize is how much of a message is buffered or discarded at first.
+	// chunkSize is how much of a message is buffered on its sender's word alone.
 	chunkSize = 4 << 10
+	// memoryRetry is how often a stream asks again for memory that it was denied.
+	memoryRetry = 10 * time.Millisecond
 )
 
 // intake is the read half of an inbound that carries many messages.
@@ -151,7 +155,7 @@ func (in *intake) readPrefix() error {
 
 func (in *intake) inspect() error {
 	var message []byte
-	if in.config.Cost != nil || in.config.PriorityIf != nil {
+	if in.config.Cost != nil || in.config.sorts() {
 		if err := in.bufferMessage(); err != nil {
 			return err
 		}
@@ -159,19 +163,32 @@ func (in *intake) inspect() error {
 			message = in.body.bytes()
 		}
 	}
-	in.classify(message)
-	in.stage = admitting
+	if in.stage = delivering; !in.config.isExempt(message) {
+		in.stage = admitting
+		in.classify(message)
+	} else if in.ticket.Priority = in.config.Priority; in.framed {
+		in.advise()
+	}
 	return nil
 }
 
 // bufferMessage buffers the message, or as much as there is before the stream ends.
-// The buffer grows with what arrives, not with what was announced.
+// Past the first chunk it reserves all the rest at once, so that streams that are
+// short of memory can wait for one another.
 func (in *intake) bufferMessage() error {
 	for scope := in.Scope(); len(in.prefix)+in.left > 0; {
 		rest := len(in.prefix) + in.left
-		spare, err := in.body.spare(scope, min(rest, max(chunkSize, in.body.reserved-in.body.len())), in.body.len()+rest)
-		if err != nil {
-			return err
+		if in.body.len() < chunkSize {
+			rest = min(rest, chunkSize-in.body.len())
+		}
+		spare, err := in.body.spare(scope, rest, 0)
+		for began := time.Now(); err != nil; spare, err = in.body.spare(scope, rest, 0) {
+			if time.Since(began) > frameTimeout || !errors.Is(err, network.ErrResourceLimitExceeded) {
+				return err
+			}
+			if err := in.read.Sleep(memoryRetry, nil, nil); err != nil {
+				return err
+			}
 		}
 		n, more := copy(spare, in.prefix), 0
 		if in.prefix = nil; in.left > 0 {

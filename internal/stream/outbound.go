@@ -129,7 +129,9 @@ func (s *outbound) endWritesLocked() {
 // expectLocked notes that a message is leaving, and will be answered.
 func (s *outbound) expectLocked(turn *pace.Turn, priority bool) {
 	u := &s.unanswered[classOf(priority)]
-	u.count, u.cost, u.last = u.count+1, u.cost+turn.Cost, *turn
+	if u.count, u.cost = u.count+1, u.cost+turn.Cost; turn.At > 0 { // an exempt message has no turn
+		u.last = *turn
+	}
 	s.listLocked()
 }
 

@@ -1,6 +1,7 @@
 package stream
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/sluice-p2p/sluice/internal/control"
@@ -11,7 +12,7 @@ import (
 // maxDataSize is the most that the server puts in one data frame.
 const maxDataSize = 256 << 10
 
-// replies is the write half of an inbound. The stream's mu guards it, but for owed.
+// replies is the write half of an inbound. The stream's mu guards most of it.
 type replies struct {
 	// answers is the feedback that has yet to leave, by class. Later feedback
 	// is merged into it, so a sender that does not read costs no memory.
@@ -21,9 +22,10 @@ type replies struct {
 
 	raw   bool // no frame can be sent any more
 	ended bool // the handler has closed its side, and the stream beneath is open
-	// owed is what the latest data frame still lacks, after a timeout. It belongs to
-	// the user of the write half.
-	owed int
+
+	// These belong to the user of the write half.
+	owed  int    // what the latest data frame still lacks, after a timeout
+	meter *meter // nil until a write meets a limit on bandwidth
 }
 
 // answerLocked sends f with the handler's next write, or else soon.
@@ -59,8 +61,10 @@ func (s *inbound) Write(p []byte) (written int, err error) {
 		return 0, err
 	}
 	for first := true; err == nil && (first || written < len(p)); first = false {
-		var n int
-		n, err = s.writeSome(p[written:])
+		piece, n := p[written:], 0
+		if piece, err = s.pay(piece); err == nil {
+			n, err = s.writeSome(piece)
+		}
 		written += n
 	}
 	s.mu.Lock()
@@ -72,7 +76,21 @@ func (s *inbound) Write(p []byte) (written int, err error) {
 	return written, unescape(err)
 }
 
-// writeSome writes the start of p, behind whatever frames are due.
+// pay returns as much of p as the next frame may take, once the bandwidth allows it.
+func (s *inbound) pay(p []byte) ([]byte, error) {
+	if s.framed {
+		p = p[:min(len(p), cmp.Or(s.owed, maxDataSize))]
+	}
+	if len(p) == 0 || !s.server.bandwidth.Limited() {
+		return p, nil
+	}
+	if s.meter == nil {
+		s.meter = s.server.newMeter(&s.duplex, false)
+	}
+	return s.meter.pay(p)
+}
+
+// writeSome writes what pay has returned, behind whatever frames are due.
 func (s *inbound) writeSome(p []byte) (int, error) {
 	s.mu.Lock()
 	ended := s.ended
@@ -92,11 +110,11 @@ func (s *inbound) writeSome(p []byte) (int, error) {
 	header := 0
 	if s.owed == 0 {
 		before := len(s.frames)
-		s.owed = min(len(p), maxDataSize)
+		s.owed = len(p)
 		s.frames = wire.Append(s.frames, &wire.Frame{Kind: wire.KindData, Length: uint32(s.owed)})
 		header = len(s.frames) - before
 	}
-	n, err := s.writeBehind(p[:min(len(p), s.owed)])
+	n, err := s.writeBehind(p)
 	s.owed -= n
 	if header > 0 && len(s.frames) >= header { // none of it left, so it promises nothing
 		s.frames, s.owed = s.frames[:len(s.frames)-header], 0

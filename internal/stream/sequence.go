@@ -27,13 +27,19 @@ type sequence struct {
 	// unfinished is a gathered message that a timeout has interrupted, with left bytes
 	// of it to go. The next call takes it up.
 	unfinished buffer
-	refusable  bool // the latest message is, and its answer has yet to be acted on
+	replying   bool   // the latest message is a reply
+	meter      *meter // nil until one meets a limit on bandwidth
+	refusable  bool   // the latest message is, and its answer has yet to be acted on
 }
 
 func newSequence(c *Client, opened *hostcompat.Opened, to pace.Destination, config *Config) *sequence {
 	s := new(sequence)
 	s.init(c, opened, to, config)
-	s.first.Kind, s.openAnswered, s.kind = wire.KindOpen, opened.Marked, kindOf(opened)
+	if s.kind = kindOf(opened); s.kind == pace.Plain {
+		s.opened, s.raw = true, true
+		return s
+	}
+	s.first.Kind, s.openAnswered = wire.KindOpen, opened.Marked
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.listLocked()
@@ -74,7 +80,7 @@ func (s *sequence) writeSome(p []byte) (int, error) {
 	have := copy(start[:], s.gathered.bytes())
 	prefix := start[:have+copy(start[have:], p)]
 	size, err := wire.DelimitedSize(prefix, limit)
-	whole := s.config.Confirm || s.config.PriorityIf != nil
+	whole := s.config.Confirm || s.config.sorts()
 	switch {
 	case err != nil:
 		return 0, fmt.Errorf("congestion: not sent: %w", err)

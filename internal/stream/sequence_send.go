@@ -5,9 +5,7 @@ import (
 	"encoding/binary"
 	"time"
 
-	"github.com/libp2p/go-libp2p/core/network"
-
-	"github.com/sluice-p2p/sluice/internal/hostcompat"
+	"github.com/sluice-p2p/sluice/internal/control"
 	"github.com/sluice-p2p/sluice/internal/pace"
 	"github.com/sluice-p2p/sluice/internal/wire"
 )
@@ -32,14 +30,19 @@ func (s *sequence) pass(start []byte, kept, size int, p []byte) (int, error) {
 // returns how much of it the application must not write again. A Delimited message
 // that may pass is left for the application to resume, as on a plain stream.
 func (s *sequence) send(message []byte, mayPass bool) (taken int, err error) {
-	ping := wire.Ping{Priority: s.config.isPriority(message)}
-	turn, err := s.takeTurn(ping.Priority)
-	if err != nil {
-		return 0, err
+	var (
+		turn pace.Turn
+		ping wire.Ping
+	)
+	if s.replying = s.config.isReply(message); s.kind != pace.Plain && !s.config.isExempt(message) {
+		ping.Priority = s.config.isPriority(message)
+		if turn, err = s.takeTurn(ping.Priority); err != nil {
+			return 0, err
+		}
+		s.mu.Lock()
+		ping.Refusable = s.config.Confirm || turn.Shed && !s.stopped && !s.clogged
+		s.mu.Unlock()
 	}
-	s.mu.Lock()
-	ping.Refusable = s.config.Confirm || turn.Shed && !s.stopped && !s.clogged
-	s.mu.Unlock()
 	prefix := 0
 	if mayPass = mayPass && !ping.Refusable; mayPass {
 		_, prefix = binary.Uvarint(message)
@@ -77,7 +80,7 @@ func (s *sequence) resume() error {
 	if len(message) == 0 {
 		return nil
 	}
-	n, err := s.writeBehind(message[len(message)-s.left:])
+	n, err := s.writeData(message[len(message)-s.left:])
 	if s.left -= n; err == nil {
 		err = s.confirm(message)
 	}
@@ -119,6 +122,13 @@ func (s *sequence) confirm(message []byte) error {
 // If none of that has left, the turn is given back. Otherwise all of prefix counts as
 // written, so that the application cannot go on with a message of another length.
 func (s *sequence) transmit(turn *pace.Turn, ping *wire.Ping, size int, prefix, data []byte) (n int, began bool, err error) {
+	if s.kind == pace.Plain {
+		n, err = s.writeData(data)
+		if n > 0 {
+			s.left = size - n
+		}
+		return n, n > 0, err
+	}
 	ping.Ping, ping.Extended = turn.Ping, true
 	s.mu.Lock()
 	u, refusal := &s.unanswered[classOf(ping.Priority)], s.refusal
@@ -130,7 +140,7 @@ func (s *sequence) transmit(turn *pace.Turn, ping *wire.Ping, size int, prefix, 
 	before := len(s.frames)
 	s.frames = append(wire.Append(s.frames, &wire.Frame{Kind: wire.KindMessage, Length: uint32(size), Ping: *ping}), prefix...)
 	own := len(s.frames) - before
-	if n, err = s.writeBehind(data); len(s.frames) < own {
+	if n, err = s.writeData(data); len(s.frames) < own {
 		s.left, s.refusable = size-len(prefix)-n, ping.Refusable
 		return n, true, err
 	}
@@ -141,6 +151,25 @@ func (s *sequence) transmit(turn *pace.Turn, ping *wire.Ping, size int, prefix, 
 	s.refusal, s.confirming = refusal, s.refusable
 	s.client.table.Abandon(turn, pace.Unsent)
 	return 0, false, err
+}
+
+// writeData is writeBehind, within the server's bandwidth if the message is a reply.
+func (s *sequence) writeData(data []byte) (written int, err error) {
+	server := s.client.server
+	if !s.replying || server == nil || !server.bandwidth.Limited() {
+		return s.writeBehind(data)
+	}
+	if s.meter == nil {
+		s.meter = server.newMeter(&s.duplex, true)
+	}
+	for written < len(data) && err == nil {
+		piece, n := data[written:], 0
+		if piece, err = s.meter.pay(piece); err == nil {
+			n, err = s.writeBehind(piece)
+		}
+		written += n
+	}
+	return written, err
 }
 
 // takeTurn waits until the stream's window has room, and then for a turn.
@@ -172,7 +201,7 @@ func (s *sequence) hasRoomLocked() bool {
 	if s.held {
 		return float64(s.unansweredLocked()) < max(a.HeldWindow, b.HeldWindow)
 	}
-	return float64(s.unansweredLocked()) < max(a.Window, b.Window)
+	return float64(s.unansweredLocked()) < cmp.Or(max(a.Window, b.Window), control.BlindWindow)
 }
 
 // awaitAnswersLocked waits until enough messages have been answered, or no answer can come.
@@ -207,12 +236,5 @@ func (w *writer) Sleep(d time.Duration, wake, closed <-chan struct{}) error {
 		return nil
 	default:
 	}
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	listening, err := hostcompat.ProbeWrite(w.Stream)
-	_ = w.write.apply(w.write.deadline)
-	if !listening || w.Conn().IsClosed() {
-		err = cmp.Or(err, network.ErrReset)
-	}
-	return err
+	return w.probeWrite()
 }

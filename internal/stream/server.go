@@ -25,6 +25,7 @@ const frameTimeout = 5 * time.Second
 // Server takes incoming streams through a room to their handlers.
 type Server struct {
 	room       *admit.Room
+	bandwidth  *admit.Bandwidth
 	resources  network.ResourceManager
 	overloaded wait.Overloaded
 	budget     uint32 // on the wire; even, and priority messages have the next
@@ -32,9 +33,9 @@ type Server struct {
 	malformed  atomic.Uint64
 }
 
-// NewServer returns a server whose messages wait in room.
-func NewServer(room *admit.Room, resources network.ResourceManager, overloaded wait.Overloaded) *Server {
-	return &Server{room: room, resources: resources, overloaded: overloaded, budget: (1 + rand.Uint32N(1<<31-1)) << 1}
+// NewServer returns a server whose messages wait in room, and whose replies for bandwidth.
+func NewServer(room *admit.Room, bandwidth *admit.Bandwidth, resources network.ResourceManager, overloaded wait.Overloaded) *Server {
+	return &Server{room: room, bandwidth: bandwidth, resources: resources, overloaded: overloaded, budget: (1 + rand.Uint32N(1<<31-1)) << 1}
 }
 
 // Malformed returns how many streams have been reset for a bad frame.
