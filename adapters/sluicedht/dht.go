@@ -13,10 +13,8 @@ import (
 	dht "github.com/libp2p/go-libp2p-kad-dht"
 	pb "github.com/libp2p/go-libp2p-kad-dht/pb"
 	"github.com/libp2p/go-libp2p/core/host"
-	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/protocol"
 
-	"github.com/sluice-p2p/sluice/adapters/internal/seam"
 	"github.com/sluice-p2p/sluice/adapters/sluicehost"
 	"github.com/sluice-p2p/sluice/congestion"
 )
@@ -24,7 +22,7 @@ import (
 var protocolConfig = congestion.ProtocolConfig{
 	Framing: congestion.Delimited,
 	Confirm: true,
-	// A stock peer will not wait for a reply that comes any later.
+	// A plain peer will not wait for a reply that comes any later.
 	MaxHold: replyTimeout - 2*time.Second,
 }
 
@@ -40,7 +38,7 @@ func New(h sluicehost.Host, opts ...dht.Option) (*dht.IpfsDHT, error) {
 		return nil, errNilHost
 	}
 	var s *sender
-	d, err := dht.New(hostView{h}, append(opts[:len(opts):len(opts)],
+	d, err := dht.New(h, append(opts[:len(opts):len(opts)],
 		dht.WithCustomMessageSender(func(_ host.Host, ids []protocol.ID) pb.MessageSenderWithDisconnect {
 			s = newSender(h, ids)
 			return s
@@ -59,8 +57,3 @@ func Option(h sluicehost.Host) dht.Option {
 		return newSender(h, ids)
 	})
 }
-
-// hostView lets a DHT that leaves server mode find the streams to reset.
-type hostView struct{ host.Host }
-
-func (h hostView) Network() network.Network { return seam.Network(h.Host.Network()) }

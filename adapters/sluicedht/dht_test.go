@@ -30,7 +30,7 @@ func (c cluster) mixed(size int, opts ...dht.Option) []node {
 		if i%2 == 0 {
 			nodes[i] = c.sluice(50, opts...)
 		} else {
-			nodes[i] = c.stock(opts...)
+			nodes[i] = c.plain(opts...)
 		}
 		if i > 0 {
 			c.join(nodes[i-1], nodes[i])
@@ -173,7 +173,7 @@ func TestUnhealthyServersAreStillEvicted(t *testing.T) {
 func TestRequestsSurviveIdleStreamsAndDisconnects(t *testing.T) {
 	inBubble(t, func(t *testing.T, c cluster) {
 		client := c.sluice(ample, asClient)
-		for _, server := range []node{c.sluice(ample), c.stock()} {
+		for _, server := range []node{c.sluice(ample), c.plain()} {
 			c.join(server, client)
 			for range 6 {
 				require.NoError(t, client.ask(t.Context(), server.PeerID()))
@@ -212,7 +212,7 @@ func TestBadInputNamesTheCause(t *testing.T) {
 		_, err = sluicedht.New(c.wrap(c.Host(rtt), ample), dht.BucketSize(1))
 		require.ErrorContains(t, err, "bucket size")
 
-		taken, server := c.wrap(c.stock().Host(), ample), c.stock()
+		taken, server := c.wrap(c.plain().Host(), ample), c.plain()
 		_, err = sluicedht.New(taken, withDefaults(nil)...)
 		require.ErrorContains(t, err, "has a handler already")
 

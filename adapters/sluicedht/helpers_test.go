@@ -55,7 +55,7 @@ func (c cluster) sluice(capacity float64, opts ...dht.Option) node {
 	return c.node(d, h, err)
 }
 
-func (c cluster) stock(opts ...dht.Option) node {
+func (c cluster) plain(opts ...dht.Option) node {
 	d, err := dht.New(c.Host(rtt), withDefaults(opts)...)
 	return c.node(d, nil, err)
 }

@@ -34,10 +34,10 @@ func evictions(nodes ...node) *atomic.Int64 {
 
 type overload struct {
 	capacity float64
-	// sluice and stock count the clients whose lookups come at random, at ten
-	// times their share. The patient ones are stock too, and have ten lookups
+	// sluice and plain count the clients whose lookups come at random, at ten
+	// times their share. The patient ones are plain too, and have ten lookups
 	// under way at all times, without a timeout.
-	sluice, stock, patient int
+	sluice, plain, patient int
 	timeout                time.Duration // of a lookup
 	settle, length         time.Duration
 }
@@ -48,12 +48,12 @@ func TestTenfoldOverload(t *testing.T) {
 	const s = time.Second
 	quick := []overload{
 		{capacity: 20, sluice: 9, patient: 3, timeout: 5 * s, settle: 10 * s, length: 15 * s},
-		{capacity: 40, sluice: 7, stock: 1, timeout: s, settle: 5 * s, length: 10 * s},
+		{capacity: 40, sluice: 7, plain: 1, timeout: s, settle: 5 * s, length: 10 * s},
 	}
 	full := []overload{
 		{capacity: 200, sluice: 64, timeout: 10 * s, settle: 15 * s, length: 30 * s},
 		{capacity: 200, sluice: 48, patient: 16, timeout: 10 * s, settle: 15 * s, length: 30 * s},
-		{capacity: 200, sluice: 48, stock: 16, timeout: 10 * s, settle: 15 * s, length: 30 * s},
+		{capacity: 200, sluice: 48, plain: 16, timeout: 10 * s, settle: 15 * s, length: 30 * s},
 		{capacity: 200, sluice: 16, timeout: s, settle: 5 * s, length: 30 * s},
 		{capacity: 10, sluice: 150, timeout: 30 * s, settle: 60 * s, length: 120 * s},
 	}
@@ -63,16 +63,16 @@ func TestTenfoldOverload(t *testing.T) {
 }
 
 func (o overload) run(t *testing.T, c cluster) {
-	server, hurried := c.sluice(o.capacity), o.sluice+o.stock
+	server, hurried := c.sluice(o.capacity), o.sluice+o.plain
 	clients := make([]node, hurried+o.patient)
 	for i := range clients {
 		if i < o.sluice {
 			clients[i] = c.sluice(ample, asClient)
 		} else {
-			clients[i] = c.stock(asClient)
+			clients[i] = c.plain(asClient)
 		}
 	}
-	evicted, stockEvicted := evictions(clients[:o.sluice]...), evictions(clients[o.sluice:]...)
+	evicted, plainEvicted := evictions(clients[:o.sluice]...), evictions(clients[o.sluice:]...)
 	c.join(server, clients...)
 
 	from := time.Now().Add(o.settle)
@@ -94,7 +94,7 @@ func (o overload) run(t *testing.T, c cluster) {
 			}
 		})
 	}
-	var waiting, held int
+	var waiting, settled, held int
 	share := o.capacity / float64(len(clients))
 	for rng := rand.New(rand.NewPCG(1, 2)); time.Now().Before(until); {
 		client := rng.IntN(hurried)
@@ -102,6 +102,9 @@ func (o overload) run(t *testing.T, c cluster) {
 		time.Sleep(time.Duration(rng.ExpFloat64() / (10 * share * float64(hurried)) * float64(time.Second)))
 		now := server.governed.Server().Stats()
 		waiting, held = max(waiting, now.Waiting), max(held, now.Held)
+		if time.Now().After(from) {
+			settled = max(settled, now.Waiting)
+		}
 	}
 	lookups.Wait()
 
@@ -111,16 +114,18 @@ func (o overload) run(t *testing.T, c cluster) {
 		}
 		return part
 	}
-	t.Logf("useful %.3f of the capacity, %.3f of the Sluice clients' part; Jain %.3f; at most %d waiting, %d held; evictions: %d Sluice, %d stock",
-		useful(answered...), useful(answered[:o.sluice]...), stats.Jain(answered), waiting, held, evicted.Load(), stockEvicted.Load())
-	// A stock client in a hurry wastes its own share: its DHT sends each request
+	t.Logf("useful %.3f of the capacity, %.3f of the Sluice clients' part; Jain %.3f; at most %d waiting, %d once settled, %d held; evictions: %d Sluice, %d plain",
+		useful(answered...), useful(answered[:o.sluice]...), stats.Jain(answered), waiting, settled, held, evicted.Load(), plainEvicted.Load())
+	// A plain client in a hurry wastes its own share: its DHT sends each request
 	// when that has all but timed out in its queue.
 	served := slices.Delete(answered, o.sluice, hurried)
 	require.Greater(t, useful(served...), 0.9)
 	require.Greater(t, stats.Jain(served), 0.95)
-	require.LessOrEqual(t, float64(waiting), max(o.capacity/5, 5))
+	// A crowd that arrives waits in the room, one request each, until feedback sends it home.
+	require.LessOrEqual(t, waiting, o.sluice)
+	require.LessOrEqual(t, float64(settled), max(o.capacity/5, 5))
 	// Each abandoned request leaves a stream, until the server notices.
-	require.LessOrEqual(t, float64(held), float64(o.patient+o.stock)+10*share*float64(o.stock))
+	require.LessOrEqual(t, float64(held), float64(o.patient+o.plain)+10*share*float64(o.plain))
 	require.Zero(t, evicted.Load())
 }
 

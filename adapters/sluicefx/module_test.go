@@ -56,7 +56,7 @@ func modules(t *testing.T, net *testnet.Net, n *node) fx.Option {
 	)
 }
 
-var stock = fx.Provide(
+var plain = fx.Provide(
 	func(h host.Host) (*dht.IpfsDHT, error) { return dht.New(h, dhtOptions...) },
 	func(ctx context.Context, h host.Host) (*pubsub.PubSub, error) { return pubsub.NewGossipSub(ctx, h) },
 )
@@ -81,7 +81,7 @@ var governed = fx.Options(
 )
 
 func TestApplicationWithHostDHTAndPubSub(t *testing.T) {
-	for name, peerOptions := range map[string]fx.Option{"governed peer": governed, "stock peer": stock} {
+	for name, peerOptions := range map[string]fx.Option{"governed peer": governed, "plain peer": plain} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				var (

@@ -18,7 +18,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
 
-	"github.com/sluice-p2p/sluice/adapters/internal/seam"
+	"github.com/sluice-p2p/sluice/adapters/internal/intercept"
 	"github.com/sluice-p2p/sluice/congestion"
 )
 
@@ -68,13 +68,13 @@ func Wrap(h host.Host, config Config) (Host, error) {
 	if h == nil {
 		return nil, errors.New("sluicehost: host is nil")
 	}
-	g := &governed{Host: h, underlay: newUnderlay(h)}
+	g := &governed{Host: h, base: newBaseHost(h)}
 	var err error
-	if g.server, err = congestion.NewServer(g.underlay, config.ServerOptions...); err != nil {
+	if g.server, err = congestion.NewServer(g.base, config.ServerOptions...); err != nil {
 		return nil, err
 	}
 	clientOptions := append([]congestion.ClientOption{congestion.WithServer(g.server)}, config.ClientOptions...)
-	if g.client, err = congestion.NewClient(g.underlay, clientOptions...); err != nil {
+	if g.client, err = congestion.NewClient(g.base, clientOptions...); err != nil {
 		return nil, errors.Join(err, g.server.Close())
 	}
 	for _, id := range slices.Sorted(maps.Keys(config.Protocols)) {
@@ -89,12 +89,12 @@ func Wrap(h host.Host, config Config) (Host, error) {
 // governed sends each call either to the wrapped host or to Sluice.
 type governed struct {
 	host.Host
-	underlay *underlay
-	server   *congestion.Server
-	client   *congestion.Client
+	base   *baseHost
+	server *congestion.Server
+	client *congestion.Client
 }
 
-var _ seam.Interposer = (*governed)(nil)
+var _ intercept.Host = (*governed)(nil)
 
 func (g *governed) Server() *congestion.Server { return g.server }
 func (g *governed) Client() *congestion.Client { return g.client }
@@ -107,7 +107,7 @@ func (g *governed) Govern(id protocol.ID, config congestion.ProtocolConfig) erro
 		return errors.New("sluicehost: protocol ID is empty")
 	case congestion.AppProtocol(id) != id:
 		return fmt.Errorf("sluicehost: protocol %s is Sluice's own: govern %s", id, congestion.AppProtocol(id))
-	case !g.underlay.Governs(id) && slices.Contains(g.Mux().Protocols(), id):
+	case !g.base.Governs(id) && slices.Contains(g.Mux().Protocols(), id):
 		return fmt.Errorf("sluicehost: protocol %s has a handler already: govern it first, then set the handler", id)
 	}
 	if err := g.server.Configure(id, config); err != nil {
@@ -116,12 +116,12 @@ func (g *governed) Govern(id protocol.ID, config congestion.ProtocolConfig) erro
 	if err := g.client.Configure(id, config); err != nil {
 		return err
 	}
-	g.underlay.add(id)
+	g.base.add(id)
 	return nil
 }
 
-func (g *governed) Interpose(id protocol.ID, wrap func(network.Stream) network.Stream) {
-	g.underlay.interpose(id, wrap)
+func (g *governed) Intercept(id protocol.ID, handler intercept.Handler) {
+	g.base.intercept(id, handler)
 }
 
 func (g *governed) SetStreamHandler(id protocol.ID, handler network.StreamHandler) {
@@ -142,7 +142,7 @@ type handlers interface {
 }
 
 func (g *governed) handlersOf(id protocol.ID) handlers {
-	if g.underlay.Governs(id) {
+	if g.base.Governs(id) {
 		return g.server
 	}
 	return g.Host
@@ -157,15 +157,15 @@ func (g *governed) NewStream(ctx context.Context, p peer.ID, ids ...protocol.ID)
 
 // mayGovern reports whether a stream for ids may settle on a governed protocol.
 func (g *governed) mayGovern(p peer.ID, ids []protocol.ID) bool {
-	if !slices.ContainsFunc(ids, g.underlay.Governs) {
+	if !slices.ContainsFunc(ids, g.base.Governs) {
 		return false
 	}
 	// What the peerstore says of a peer that is not connected may be stale.
-	if g.underlay.Governs(ids[0]) || g.Network().Connectedness(p) != network.Connected {
+	if g.base.Governs(ids[0]) || g.Network().Connectedness(p) != network.Connected {
 		return true
 	}
 	choice, err := g.Peerstore().FirstSupportedProtocol(p, ids...)
-	return err != nil || choice == "" || g.underlay.Governs(choice)
+	return err != nil || choice == "" || g.base.Governs(choice)
 }
 
 func (g *governed) Close() error {

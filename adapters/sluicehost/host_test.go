@@ -82,29 +82,29 @@ func TestListOfProtocols(t *testing.T) {
 func TestHandlerMatchAndRemoval(t *testing.T) {
 	inBubble(t, func(t *testing.T, net *testnet.Net) {
 		const newer protocol.ID = "/app/1.7.0"
-		server, client, stock := wrap(t, net.Host(rtt), 100, app), wrap(t, net.Host(rtt), 100, newer), net.Host(rtt)
+		server, client, plain := wrap(t, net.Host(rtt), 100, app), wrap(t, net.Host(rtt), 100, newer), net.Host(rtt)
 		before := server.Mux().Protocols()
 		server.SetStreamHandlerMatch(app, func(id protocol.ID) bool { return strings.HasPrefix(string(id), "/app/1.") }, sayProtocol)
-		testnet.Connect(t, server, client, stock)
+		testnet.Connect(t, server, client, plain)
 
 		requireAnswer(t, newer, client, server, newer)
-		requireAnswer(t, newer, stock, server, newer)
+		requireAnswer(t, newer, plain, server, newer)
 		require.EqualValues(t, 2, server.Server().Stats().Admitted)
 		require.EqualValues(t, 100, client.Client().Rate(server.ID(), newer), "the client heard feedback")
-		_, err := ask(t.Context(), stock, server.ID(), "/app/2.0.0")
+		_, err := ask(t.Context(), plain, server.ID(), "/app/2.0.0")
 		require.Error(t, err)
 
 		server.RemoveStreamHandler(app)
 		time.Sleep(pushTime)
 		require.ElementsMatch(t, before, server.Mux().Protocols())
-		for _, h := range []host.Host{client, stock} {
+		for _, h := range []host.Host{client, plain} {
 			_, err := ask(t.Context(), h, server.ID(), newer)
 			require.Error(t, err)
 			require.NotErrorIs(t, err, congestion.ErrOverloaded)
 		}
 
 		server.SetStreamHandler(app, sayProtocol)
-		requireAnswer(t, app, stock, server, app)
+		requireAnswer(t, app, plain, server, app)
 		require.EqualValues(t, 3, server.Server().Stats().Admitted)
 	})
 }

@@ -65,9 +65,9 @@ var workloads = map[string]workload{
 	},
 }
 
-func TestSluiceAndStockPeersShareTheCapacity(t *testing.T) {
+func TestSluiceAndPlainPeersShareTheCapacity(t *testing.T) {
 	const (
-		capacity, clients = 60, 8 // the first two are stock peers
+		capacity, clients = 60, 8 // the first two are plain peers
 		settle, measure   = 5 * time.Second, 10 * time.Second
 	)
 	for name, w := range workloads {

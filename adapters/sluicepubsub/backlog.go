@@ -6,13 +6,22 @@ import (
 )
 
 const (
-	// maxQueued limits the RPCs in each lane of a backlog.
+	// maxQueued limits the RPCs in each class of a backlog.
 	maxQueued = 1024
-	// maxQueuedLargest limits the bytes in each lane, in RPCs of the largest size.
+	// maxQueuedLargest limits the bytes in each class, in RPCs of the largest size.
 	maxQueuedLargest = 4
-	// congestedAt is the number of waiting RPCs at which a stock router would
+	// congestedAt is the number of waiting RPCs at which a plain router would
 	// begin to drop. From there on, advice is not worth the capacity that it takes.
 	congestedAt = 32
+)
+
+// classes is a set of the two classes of RPC; see rpc.urgent.
+type classes uint8
+
+const (
+	urgentClass classes = 1 << iota
+	ordinaryClass
+	bothClasses = urgentClass | ordinaryClass
 )
 
 // entry is an RPC in a backlog.
@@ -24,18 +33,18 @@ type entry struct {
 	kept bool
 }
 
-// lane is a queue of entries, and the size of those that are not kept.
-type lane struct {
+// fifo holds the entries of one class, and the size of those that are not kept.
+type fifo struct {
 	entries     []entry
 	size, bytes int
 }
 
-func (l *lane) push(e entry) {
+func (l *fifo) push(e entry) {
 	l.entries = append(l.entries, e)
 	l.add(e, 1)
 }
 
-func (l *lane) remove(i int) entry {
+func (l *fifo) remove(i int) entry {
 	e := l.entries[i]
 	copy(l.entries[1:], l.entries[:i]) // i is near the front
 	l.entries[0] = entry{}
@@ -44,7 +53,12 @@ func (l *lane) remove(i int) entry {
 	return e
 }
 
-func (l *lane) add(e entry, sign int) {
+// oldest returns the index of the first entry that is not kept.
+func (l *fifo) oldest() int {
+	return slices.IndexFunc(l.entries, func(e entry) bool { return !e.kept })
+}
+
+func (l *fifo) add(e entry, sign int) {
 	if !e.kept {
 		l.size += sign
 		l.bytes += sign * len(e.frame)
@@ -57,7 +71,7 @@ type backlog struct {
 	maxBytes int
 	maxDelay time.Duration
 
-	urgent, ordinary lane
+	urgent, ordinary fifo
 }
 
 func newBacklog(config Config) backlog {
@@ -65,12 +79,17 @@ func newBacklog(config Config) backlog {
 }
 
 // push adds e, and returns what has been shed, which may be e. It is not ok if
-// e can neither be added nor shed.
-func (b *backlog) push(e entry) (shed []entry, ok bool) {
-	switch full := b.urgent.size >= maxQueued || b.urgent.bytes+len(e.frame) > b.maxBytes && b.urgent.size > 0; {
-	case !e.urgent():
+// e can neither be added nor shed. Messages are shed only if the link is throttled.
+func (b *backlog) push(e entry, throttled bool) (shed []entry, ok bool) {
+	switch full := !b.fits(&b.urgent, e); {
+	case !e.urgent() && throttled:
 		b.ordinary.push(e)
 		return b.trim(e.queuedAt), true
+	case !e.urgent():
+		if ok = e.kept || b.fits(&b.ordinary, e) && !b.overdue(e.queuedAt); ok {
+			b.ordinary.push(e)
+		}
+		return nil, ok
 	case e.advisory() && (full || len(b.ordinary.entries) >= congestedAt):
 		return []entry{e}, true
 	case full:
@@ -80,34 +99,42 @@ func (b *backlog) push(e entry) (shed []entry, ok bool) {
 	return nil, true
 }
 
+func (b *backlog) fits(l *fifo, e entry) bool {
+	return l.size == 0 || l.size < maxQueued && l.bytes+len(e.frame) <= b.maxBytes
+}
+
+// overdue reports whether a message that may be shed has waited for too long.
+func (b *backlog) overdue(now time.Time) bool {
+	l := &b.ordinary
+	return l.size > 0 && now.Sub(l.entries[l.oldest()].queuedAt) > b.maxDelay
+}
+
 // trim sheds what is too old or too much.
 func (b *backlog) trim(now time.Time) (shed []entry) {
-	for l := &b.ordinary; l.size > 0; {
-		oldest := slices.IndexFunc(l.entries, func(e entry) bool { return !e.kept })
-		if l.size <= maxQueued && l.bytes <= b.maxBytes && now.Sub(l.entries[oldest].queuedAt) <= b.maxDelay {
-			break
-		}
-		shed = append(shed, l.remove(oldest))
+	for l := &b.ordinary; l.size > maxQueued || l.bytes > b.maxBytes || b.overdue(now); {
+		shed = append(shed, l.remove(l.oldest()))
 	}
 	return shed
 }
 
-// pop removes the next entry. Call trim first.
-func (b *backlog) pop() (e entry, ok bool) {
+// pop removes the next entry of the given classes.
+func (b *backlog) pop(of classes) (e entry, ok bool) {
 	switch {
-	case len(b.urgent.entries) > 0:
+	case b.has(of & urgentClass):
 		return b.urgent.remove(0), true
-	case len(b.ordinary.entries) > 0:
+	case b.has(of & ordinaryClass):
 		return b.ordinary.remove(0), true
 	}
 	return entry{}, false
 }
 
-func (b *backlog) empty() bool { return len(b.urgent.entries)+len(b.ordinary.entries) == 0 }
+func (b *backlog) has(of classes) bool {
+	return of&urgentClass != 0 && len(b.urgent.entries) > 0 || of&ordinaryClass != 0 && len(b.ordinary.entries) > 0
+}
 
 // clear removes everything.
 func (b *backlog) clear() []entry {
 	all := slices.Concat(b.urgent.entries, b.ordinary.entries)
-	b.urgent, b.ordinary = lane{}, lane{}
+	b.urgent, b.ordinary = fifo{}, fifo{}
 	return all
 }

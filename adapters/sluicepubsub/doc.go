@@ -4,7 +4,7 @@
 // for each peer, so subscriptions and mesh control would wait, and be dropped,
 // along with the messages. Therefore each link has a queue of this package's,
 // which control overtakes and from which only messages are shed. It stands at the
-// sender or, if that is a stock peer, at the receiver too.
+// sender or, if that is a plain peer, at the receiver too.
 //
 // A router lowers the score of a peer that advertises a message and then fails
 // to deliver it within three seconds. So a governed router heeds gossip only as

@@ -18,7 +18,7 @@ const (
 	// is heeded. It is the most that a server gives to priority messages.
 	gossipCeiling = 0.8
 	// gossipPart is how much of what is spare below the ceiling goes to gossip.
-	// If it were all, answers would saturate their lane and wait in it.
+	// If it were all, answers would use up the part of priority messages, and wait.
 	gossipPart = 0.5
 	// gossipBurst is how long that can be saved up. Answers have three seconds.
 	gossipBurst = time.Second
@@ -64,7 +64,7 @@ func (f *gossipFilter) apply(r rpc) (_ rpc, withheld int) {
 	now := time.Now()
 	f.tokens = min(f.tokens+rate*now.Sub(f.filledAt).Seconds(), rate*gossipBurst.Seconds())
 	f.filledAt = now
-	f.tokens = max(f.tokens-controlCost, 0) // control shares the answers' lane
+	f.tokens = max(f.tokens-controlCost, 0) // control has the same priority as answers
 
 	var offered int
 	for id := range r.advertised() {

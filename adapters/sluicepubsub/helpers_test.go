@@ -73,9 +73,9 @@ func (c cluster) sluiceOn(h sluicehost.Host, config sluicepubsub.Config, opts ..
 	return c.joined(n, n.governed.PubSub)
 }
 
-func (c cluster) stock(opts ...pubsub.Option) *node { return c.stockOn(c.Host(rtt), opts...) }
+func (c cluster) plain(opts ...pubsub.Option) *node { return c.plainOn(c.Host(rtt), opts...) }
 
-func (c cluster) stockOn(h host.Host, opts ...pubsub.Option) *node {
+func (c cluster) plainOn(h host.Host, opts ...pubsub.Option) *node {
 	n, ctx, opts := c.prepare(h, opts)
 	ps, err := pubsub.NewGossipSub(ctx, n.host, opts...)
 	require.NoError(c.t, err)
@@ -87,7 +87,7 @@ func (c cluster) either(withSluice bool, opts ...pubsub.Option) *node {
 	if withSluice {
 		return c.sluice(ample, sluicepubsub.Config{}, opts...)
 	}
-	return c.stock(opts...)
+	return c.plain(opts...)
 }
 
 // prepare leaves out signatures, which would take most of the tests' time.
@@ -204,4 +204,4 @@ func withoutMesh() pubsub.Option {
 	return pubsub.WithGossipSubParams(params)
 }
 
-var kinds = map[string]bool{"sluice": true, "stock": false}
+var kinds = map[string]bool{"sluice": true, "plain": false}

@@ -9,7 +9,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/protocol"
 	"github.com/libp2p/go-msgio"
 
-	"github.com/sluice-p2p/sluice/adapters/internal/seam"
+	"github.com/sluice-p2p/sluice/adapters/internal/intercept"
 	"github.com/sluice-p2p/sluice/adapters/sluicehost"
 	"github.com/sluice-p2p/sluice/congestion"
 )
@@ -18,21 +18,17 @@ import (
 // router sets handlers for.
 type hostView struct {
 	sluicehost.Host
-	interposer seam.Interposer
-	governing  congestion.ProtocolConfig
-	config     Config
-	ledger     *ledger
-	pacing     *pacing
-	gossip     *gossipFilter
+	interceptor intercept.Host
+	governing   congestion.ProtocolConfig
+	config      Config
+	ledger      *ledger
+	pacing      *pacing
+	gossip      *gossipFilter
 
 	// The router sets its handlers while it is being constructed.
 	handled []protocol.ID
 	err     error
 }
-
-// Network lets the router find its streams on the connections that it dialed,
-// which is how it fills the mesh's quota of outbound peers.
-func (h *hostView) Network() network.Network { return seam.Network(h.Host.Network()) }
 
 func (h *hostView) SetStreamHandler(id protocol.ID, handler network.StreamHandler) {
 	h.SetStreamHandlerMatch(id, func(other protocol.ID) bool { return other == id }, handler)
@@ -44,11 +40,19 @@ func (h *hostView) SetStreamHandlerMatch(id protocol.ID, match func(protocol.ID)
 		return
 	}
 	h.handled = append(h.handled, id)
-	h.interposer.Interpose(id, func(s network.Stream) network.Stream {
+	h.interceptor.Intercept(id, func(s network.Stream, serve network.StreamHandler) {
 		from := link{peer: s.Conn().RemotePeer(), inbound: true}
-		return newStockInbound(s, newQueue(from, h.config, h.ledger), h.config.MaxMessageSize)
+		in := newPlainInbound(s, newQueue(from, h.config, h.ledger), h.config.MaxMessageSize, serve)
+		handler(h.routerStream(in, in.next))
 	})
-	h.Host.SetStreamHandlerMatch(id, match, func(s network.Stream) { handler(h.limitGossip(s)) })
+	h.Host.SetStreamHandlerMatch(id, match, func(s network.Stream) {
+		next := h.admissions(s)
+		if class, ok := s.Stat().Extra[classKey{}].(*classStream); ok {
+			class.forward(s, next)
+		} else {
+			handler(h.routerStream(s, next))
+		}
+	})
 }
 
 func (h *hostView) removeHandlers() {
@@ -57,11 +61,17 @@ func (h *hostView) removeHandlers() {
 	}
 }
 
-// limitGossip returns s without the gossip that there is no capacity to act on.
-func (h *hostView) limitGossip(s network.Stream) network.Stream {
-	source := msgio.NewVarintReaderSize(s, h.config.MaxMessageSize)
+// admissions returns the source of the RPCs that the server admits on s.
+func (h *hostView) admissions(s network.Stream) source {
+	reader := msgio.NewVarintReaderSize(s, h.config.MaxMessageSize)
+	return func() (rpc, error) { return readRPC(reader) }
+}
+
+// routerStream returns s as the router reads it: the RPCs of next, without the gossip
+// that there is no capacity to act on.
+func (h *hostView) routerStream(s network.Stream, next source) network.Stream {
 	return &rpcReader{Stream: s, next: func() (rpc, error) {
-		r, err := readRPC(source)
+		r, err := next()
 		if err != nil {
 			return rpc{}, err
 		}

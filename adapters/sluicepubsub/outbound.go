@@ -17,6 +17,10 @@ import (
 // It allows for two of the longest turns that a client takes by default.
 const writeTimeout = 2*time.Minute + 30*time.Second
 
+// longTurn is the turn beyond which a burst would hold control up for a second. A
+// client without feedback reports no longer one.
+const longTurn = 125 * time.Millisecond
+
 var errNotOneRPC = errors.New("sluicepubsub: a write must be exactly one RPC")
 
 // outbound is the router's stream to a peer. Its writes go to a queue, and a
@@ -26,6 +30,7 @@ type outbound struct {
 	client  *congestion.Client
 	queue   *queue
 	account *account
+	sentAt  time.Time // of the latest ordinary RPC; belongs to the goroutine
 }
 
 func (s *outbound) Write(p []byte) (int, error) {
@@ -43,7 +48,7 @@ func (s *outbound) Write(p []byte) (int, error) {
 func (s *outbound) send() {
 	defer s.account.close()
 	for {
-		e, err := s.queue.pop(s.awaitTurn)
+		e, err := s.queue.pop(bothClasses, s.awaitTurn)
 		if err != nil {
 			_ = s.Stream.Close() // the router has let go of it
 			return
@@ -55,15 +60,31 @@ func (s *outbound) send() {
 			s.Stream.Reset() // the router is reading it, to learn of just this
 			return
 		}
+		if !e.urgent() {
+			s.sentAt = time.Now()
+		}
 		if e.kept {
 			s.account.sent(e.rpc)
 		}
 	}
 }
 
-// awaitTurn waits outside Write, where control could not overtake.
+// awaitTurn waits outside Write, where control could not overtake. Nor could it
+// overtake a burst that waits in the stream, so long turns are taken one by one.
 func (s *outbound) awaitTurn(ctx context.Context) {
-	_ = s.client.Wait(ctx, s.queue.link.peer, s.Protocol()) // Write deals with whatever is wrong
+	to, id := s.queue.link.peer, s.Protocol()
+	for ctx.Err() == nil {
+		turn := time.Duration(float64(time.Second) / s.client.Rate(to, id))
+		left := turn - time.Since(s.sentAt)
+		if turn <= longTurn || left <= 0 {
+			break
+		}
+		select {
+		case <-time.After(min(left, longTurn)): // the share may change
+		case <-ctx.Done():
+		}
+	}
+	_ = s.client.Wait(ctx, to, id) // Write deals with whatever is wrong
 }
 
 // SetWriteDeadline does nothing: writes are the goroutine's, under writeTimeout.

@@ -18,7 +18,7 @@ import (
 )
 
 // Half the publishers wait for room. The others publish at ten times their
-// share, and half of those are stock peers.
+// share, and half of those are plain peers.
 func TestPublishersShareASlowReceiver(t *testing.T) {
 	scale.Heavy(t)
 	const publishers, settle = 64, 10 * time.Second

@@ -11,7 +11,7 @@ import (
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/sluice-p2p/sluice/adapters/internal/seam"
+	"github.com/sluice-p2p/sluice/adapters/internal/intercept"
 	"github.com/sluice-p2p/sluice/adapters/sluicehost"
 	"github.com/sluice-p2p/sluice/congestion"
 )
@@ -52,7 +52,7 @@ type PubSub struct {
 // sixteenth if it has none. Set that capacity: the router validates messages in
 // the background, where a server cannot see how long they take.
 func New(ctx context.Context, h sluicehost.Host, config Config, opts ...pubsub.Option) (ps *PubSub, err error) {
-	interposer, ok := h.(seam.Interposer)
+	interceptor, ok := h.(intercept.Host)
 	if !ok {
 		return nil, fmt.Errorf("sluicepubsub: host is %T, not one from sluicehost.Wrap", h)
 	}
@@ -79,7 +79,7 @@ func New(ctx context.Context, h sluicehost.Host, config Config, opts ...pubsub.O
 	}()
 	ps = &PubSub{ledger: &ledger{onShed: config.OnShed}, pacing: newPacing(ctx)}
 	view := &hostView{
-		Host: h, interposer: interposer, governing: governing, config: config,
+		Host: h, interceptor: interceptor, governing: governing, config: config,
 		ledger: ps.ledger, pacing: ps.pacing, gossip: newGossipFilter(h.Server().Stats),
 	}
 	ps.PubSub, err = pubsub.NewGossipSub(ctx, view, slices.Concat([]pubsub.Option{
@@ -127,7 +127,7 @@ type Stats struct {
 	// Queued is the number of messages in the queues of all links.
 	Queued int
 	// ShedOutbound counts the messages that were not sent to a peer, and
-	// ShedInbound those from stock peers that were not passed to the router.
+	// ShedInbound those from plain peers that were not passed to the router.
 	ShedOutbound, ShedInbound uint64
 	// ShedGossip counts the message IDs in IHAVE, IWANT and IDONTWANT that were
 	// left out for lack of room.

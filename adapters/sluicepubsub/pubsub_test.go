@@ -83,7 +83,7 @@ func TestPeerRestartsWithAndWithoutSluice(t *testing.T) {
 			if h := c.Host(rtt, identity); withSluice {
 				n = c.sluiceOn(c.wrap(h, ample), sluicepubsub.Config{})
 			} else {
-				n = c.stockOn(h)
+				n = c.plainOn(h)
 			}
 			c.subscribe(n)
 			c.connect(steady, n)
@@ -99,7 +99,7 @@ func TestPeerRestartsWithAndWithoutSluice(t *testing.T) {
 	})
 }
 
-func TestMalformedRPCFromAStockPeerEndsItsStream(t *testing.T) {
+func TestMalformedRPCFromAPlainPeerEndsItsStream(t *testing.T) {
 	for name, data := range map[string][]byte{
 		"oversized":    binary.AppendUvarint(nil, 1<<40),
 		"not protobuf": {3, 0xff, 0xff, 0xff},
@@ -133,7 +133,7 @@ func TestWhatIsShedIsAccountedFor(t *testing.T) {
 					defer mu.Unlock()
 					shed[string(s.Data)] = sluicepubsub.Shed{Peer: s.Peer, Inbound: s.Inbound, Topic: s.Topic}
 				}}
-				receiver, sender := c.sluice(20, config), c.stock()
+				receiver, sender := c.sluice(20, config), c.plain()
 				shedder, want := receiver, sluicepubsub.Shed{Peer: sender.host.ID(), Inbound: true, Topic: topicName}
 				if withSluice {
 					sender = c.sluice(ample, config)
@@ -163,10 +163,10 @@ func TestWhatIsShedIsAccountedFor(t *testing.T) {
 func TestWaitingPublishersLoseNothing(t *testing.T) {
 	inBubble(t, func(t *testing.T, c cluster) {
 		const capacity, length = 50, 10 * time.Second
-		slow, fast, stock := c.sluice(capacity, sluicepubsub.Config{}), c.either(true), c.stock()
+		slow, fast, plain := c.sluice(capacity, sluicepubsub.Config{}), c.either(true), c.plain()
 		sender := c.sluice(ample, sluicepubsub.Config{MaxDelay: time.Millisecond})
-		c.subscribe(slow, fast, stock)
-		c.connect(sender, slow, fast, stock)
+		c.subscribe(slow, fast, plain)
+		c.connect(sender, slow, fast, plain)
 
 		var (
 			published atomic.Int64
@@ -179,7 +179,7 @@ func TestWaitingPublishersLoseNothing(t *testing.T) {
 		time.Sleep(5 * time.Second)
 
 		require.InEpsilon(t, capacity*length.Seconds(), published.Load(), 0.15)
-		for _, n := range []*node{slow, fast, stock} {
+		for _, n := range []*node{slow, fast, plain} {
 			require.EqualValues(t, published.Load(), n.received(sender))
 		}
 		require.Zero(t, sender.governed.Stats().ShedOutbound)
@@ -189,7 +189,7 @@ func TestWaitingPublishersLoseNothing(t *testing.T) {
 func TestPublisherIsNotStarvedByWhatItRelays(t *testing.T) {
 	inBubble(t, func(t *testing.T, c cluster) {
 		var ownShed atomic.Int64
-		source, slow := c.stock(), c.sluice(20, sluicepubsub.Config{})
+		source, slow := c.plain(), c.sluice(20, sluicepubsub.Config{})
 		relay := c.sluice(ample, sluicepubsub.Config{MaxDelay: time.Second, OnShed: func(s sluicepubsub.Shed) {
 			if len(s.Data) == 100 {
 				ownShed.Add(1)

@@ -43,7 +43,7 @@ func TestBacklogKeepsItsLimitsAndLosesNothing(t *testing.T) {
 				for range n {
 					now = now.Add(1)
 					e.queuedAt = now
-					if shed, ok := b.push(e); ok {
+					if shed, ok := b.push(e, rapid.Bool().Draw(t, "throttled")); ok {
 						balance++
 						account(shed)
 					}
@@ -55,7 +55,7 @@ func TestBacklogKeepsItsLimitsAndLosesNothing(t *testing.T) {
 			"pop": func(t *rapid.T) {
 				account(b.trim(now))
 				hadUrgent := b.urgent.size > 0
-				if e, ok := b.pop(); ok {
+				if e, ok := b.pop(bothClasses); ok {
 					balance--
 					require.Equal(t, hadUrgent, e.urgent())
 					require.True(t, e.urgent() || e.kept || now.Sub(e.queuedAt) <= b.maxDelay)
@@ -81,21 +81,21 @@ func TestControlInterruptsTheWaitForATurn(t *testing.T) {
 		q := testQueue()
 		require.NoError(t, q.push(ordinary, false))
 		time.AfterFunc(time.Second, func() { _ = q.push(essential, false) })
-		e, err := q.pop(func(ctx context.Context) { <-ctx.Done() })
+		e, err := q.pop(bothClasses, func(ctx context.Context) { <-ctx.Done() })
 		require.NoError(t, err)
 		require.Equal(t, essential, e.rpc)
 
 		q.finish(io.EOF)
-		e, err = q.pop(nil)
+		e, err = q.pop(bothClasses, nil)
 		require.NoError(t, err)
 		require.Equal(t, ordinary, e.rpc)
-		_, err = q.pop(nil)
+		_, err = q.pop(bothClasses, nil)
 		require.Equal(t, io.EOF, err)
 		require.Zero(t, q.ledger.stats())
 	})
 }
 
-func TestFullControlLaneBlocksInsteadOfShedding(t *testing.T) {
+func TestFullControlQueueBlocksInsteadOfShedding(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		q, start := testQueue(), time.Now()
 		for range maxQueued {
@@ -104,7 +104,7 @@ func TestFullControlLaneBlocksInsteadOfShedding(t *testing.T) {
 		require.NoError(t, q.push(advice, false))
 		require.Equal(t, Stats{ShedGossip: 1}, q.ledger.stats())
 
-		time.AfterFunc(time.Second, func() { _, _ = q.pop(nil) })
+		time.AfterFunc(time.Second, func() { _, _ = q.pop(bothClasses, nil) })
 		require.NoError(t, q.push(essential, false))
 		require.Equal(t, time.Second, time.Since(start))
 
