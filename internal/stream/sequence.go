@@ -26,10 +26,11 @@ type sequence struct {
 	left     int    // bytes that the application still owes the frame that is leaving
 	// unfinished is a gathered message that a timeout has interrupted, with left bytes
 	// of it to go. The next call takes it up.
-	unfinished buffer
-	replying   bool   // the latest message is a reply
-	meter      *meter // nil until one meets a limit on bandwidth
-	refusable  bool   // the latest message is, and its answer has yet to be acted on
+	unfinished  buffer
+	replying    bool   // the latest message is a reply
+	meter       *meter // nil until one meets a limit on bandwidth
+	refusable   bool   // the latest message is, and its answer has yet to be acted on
+	unconfirmed bool   // during WriteUnconfirmed
 }
 
 func newSequence(c *Client, opened *hostcompat.Opened, to pace.Destination, config *Config) *sequence {

@@ -40,7 +40,7 @@ func (s *sequence) send(message []byte, mayPass bool) (taken int, err error) {
 			return 0, err
 		}
 		s.mu.Lock()
-		ping.Refusable = s.config.Confirm || turn.Shed && !s.stopped && !s.clogged
+		ping.Refusable = s.config.Confirm && !s.unconfirmed || turn.Shed && !s.stopped && !s.clogged
 		s.mu.Unlock()
 	}
 	prefix := 0
