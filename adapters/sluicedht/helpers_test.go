@@ -106,3 +106,11 @@ func (anyValue) Select(string, [][]byte) (int, error) { return 0, nil }
 func (n node) refresh() {
 	<-n.ForceRefresh() //nolint:errcheck // the table shows the outcome
 }
+
+// either returns a node of ample capacity.
+func (c cluster) either(withSluice bool, opts ...dht.Option) node {
+	if withSluice {
+		return c.sluice(ample, opts...)
+	}
+	return c.plain(opts...)
+}

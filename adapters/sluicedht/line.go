@@ -2,10 +2,9 @@ package sluicedht
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"math"
+	"sync/atomic"
 	"time"
 
 	dht "github.com/libp2p/go-libp2p-kad-dht"
@@ -14,9 +13,9 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
 	"github.com/libp2p/go-msgio"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/sluice-p2p/sluice/adapters/sluicehost"
+	"github.com/sluice-p2p/sluice/internal/stream"
 )
 
 const (
@@ -46,29 +45,34 @@ type line struct {
 	protocols []protocol.ID
 
 	stream       network.Stream // nil until it is needed
-	usedAt       time.Time      // when it was opened, or last had a request admitted
+	usedAt       time.Time      // when it was opened, or last written
+	admittedAt   time.Time      // of the latest request
 	failedReuses int
+	// carrying means that records may still wait in the stream, where a reset would lose them.
+	carrying bool
+	// paced means that the latest stream led to a peer with Sluice. Anyone may read it.
+	paced atomic.Bool
 }
 
 // send sends request in its turn, and reads the reply unless that is nil. Like
 // the DHT's own sender it tries twice, since servers may drop a stream between requests.
-func (l *line) send(ctx context.Context, request, reply *pb.Message) error {
-	data, err := proto.MarshalOptions{}.MarshalAppend(binary.AppendUvarint(nil, uint64(proto.Size(request))), request)
-	if err != nil {
-		return fmt.Errorf("sluicedht: encoding request: %w", err)
-	}
+func (l *line) send(ctx context.Context, request []byte, reply *pb.Message) error {
 	ctx, cancel := context.WithTimeoutCause(ctx, sendTimeout, errSendTimeout)
 	defer cancel()
 
 	for failures := 0; ; {
+		// Opening a stream brings the share, and shows whether the peer is there.
+		if err := l.open(ctx); err != nil {
+			return causeOf(ctx, err)
+		}
 		// Waiting here rather than in the write spares the stream if ctx ends.
 		if err := l.host.Client().Wait(ctx, l.peer, l.protocols[0]); err != nil {
 			return causeOf(ctx, err)
 		}
-		if err := l.open(ctx); err != nil {
+		if err := l.open(ctx); err != nil { // the first may have gone idle
 			return causeOf(ctx, err)
 		}
-		switch err := l.exchange(ctx, data, reply); {
+		switch err := l.exchange(ctx, request, reply); {
 		case err == nil:
 			if l.failedReuses += failures; l.failedReuses > maxFailedReuses {
 				l.close()
@@ -85,8 +89,8 @@ func (l *line) send(ctx context.Context, request, reply *pb.Message) error {
 
 // exchange makes one attempt, and drops the stream if that fails.
 func (l *line) exchange(ctx context.Context, request []byte, reply *pb.Message) (err error) {
-	stream := l.stream
-	stop := context.AfterFunc(ctx, func() { stream.Reset() })
+	s, abort := l.stream, l.aborter()
+	stop := context.AfterFunc(ctx, abort)
 	defer func() {
 		if !stop() || err != nil {
 			l.drop()
@@ -94,14 +98,22 @@ func (l *line) exchange(ctx context.Context, request []byte, reply *pb.Message) 
 	}()
 
 	start := time.Now()
-	idle := time.AfterFunc(maxIdle-start.Sub(l.usedAt), func() { stream.Reset() })
-	if _, err = stream.Write(request); !idle.Stop() {
-		return errIdle
+	idle := time.AfterFunc(maxIdle-start.Sub(l.usedAt), abort)
+	if reply == nil { // nothing is timed from its admission, so it need not wait for that
+		_, err = stream.WriteUnconfirmed(s, request)
+	} else {
+		_, err = s.Write(request)
 	}
-	if l.usedAt = time.Now(); err != nil || reply == nil {
+	if !idle.Stop() {
+		return errIdle
+	} else if err != nil {
 		return err
 	}
-	if err := readReply(stream, reply); err != nil {
+	if l.usedAt, l.carrying = time.Now(), reply == nil && l.paced.Load(); reply == nil {
+		return nil
+	}
+	l.admittedAt = l.usedAt
+	if err := readReply(s, reply); err != nil {
 		return err
 	}
 	// Anything longer was throttling, and would keep the peer out of the routing table.
@@ -111,9 +123,9 @@ func (l *line) exchange(ctx context.Context, request []byte, reply *pb.Message) 
 	return nil
 }
 
-func readReply(stream network.Stream, reply *pb.Message) error {
-	timeout := time.AfterFunc(replyTimeout, func() { stream.Reset() })
-	r := msgio.NewVarintReaderSize(stream, network.MessageSizeMax)
+func readReply(s network.Stream, reply *pb.Message) error {
+	timeout := time.AfterFunc(replyTimeout, func() { s.Reset() })
+	r := msgio.NewVarintReaderSize(s, network.MessageSizeMax)
 	data, err := r.ReadMsg()
 	defer r.ReleaseMsg(data)
 	switch {
@@ -143,26 +155,38 @@ func (l *line) open(ctx context.Context) (err error) {
 	}
 	if l.stream == nil {
 		l.stream, err = l.host.NewStream(ctx, l.peer, l.protocols...)
-		l.usedAt = time.Now()
+		l.usedAt, l.carrying = time.Now(), false
+		l.paced.Store(stream.IsPaced(l.stream))
 	}
 	return err
 }
 
-// governed reports whether the open stream leads to a peer with Sluice.
-func (l *line) governed() bool {
-	return !math.IsInf(l.host.Client().Rate(l.peer, l.stream.Protocol()), 1)
+// aborter returns a function that ends the stream and any call on it, and does not block.
+func (l *line) aborter() func() {
+	s := l.stream
+	if !l.carrying {
+		return func() { s.Reset() }
+	}
+	return func() {
+		_ = s.SetDeadline(time.Now()) // without deadlines, closing ends the call
+		go closeStream(s)
+	}
 }
 
+// close does not wait, since closing waits for a peer that has yet to answer.
 func (l *line) close() {
-	if l.stream != nil && l.stream.Close() == nil {
+	if l.stream != nil {
+		go closeStream(l.stream)
 		l.stream = nil
 	}
-	l.drop()
 }
+
+// closeStream never resets s. Close releases it even if it fails.
+func closeStream(s network.Stream) { _ = s.Close() }
 
 func (l *line) drop() {
 	if l.stream != nil {
-		l.stream.Reset()
+		l.aborter()()
 		l.stream = nil
 	}
 }

@@ -11,7 +11,9 @@ import (
 	"time"
 
 	dht "github.com/libp2p/go-libp2p-kad-dht"
+	"github.com/libp2p/go-libp2p-kad-dht/crawler"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/protocol"
 	"github.com/stretchr/testify/require"
 
 	"github.com/sluice-p2p/sluice/internal/scale"
@@ -187,4 +189,44 @@ func TestThrottledLookupKeepsItsDeadline(t *testing.T) {
 		require.Positive(t, late)
 		require.True(t, client.knows(server))
 	})
+}
+
+// The crawler gives a server 15 seconds for 16 requests, and has a sender of its own.
+func TestCrawlerKeepsAThrottledServer(t *testing.T) {
+	for _, withSluice := range []bool{false, true} {
+		inBubble(t, func(t *testing.T, c cluster) {
+			server, client := c.sluice(ample), c.either(withSluice, asClient)
+			c.join(server, client, c.plain())
+			time.Sleep(time.Second)
+			require.NoError(t, server.governed.Server().SetCapacity(0.2))
+
+			crawl, err := crawler.NewDefaultCrawler(client.Host(), crawler.WithProtocols([]protocol.ID{kad}), crawler.WithParallelism(1))
+			require.NoError(t, err)
+			var found []peer.ID
+			crawl.Run(t.Context(), []*peer.AddrInfo{{ID: server.PeerID()}}, func(p peer.ID, _ []*peer.AddrInfo) { found = append(found, p) }, nil)
+			require.Contains(t, found, server.PeerID(), "crawler with Sluice: %v", withSluice)
+		})
+	}
+}
+
+func TestThrottledLivenessCheckKeepsItsDeadline(t *testing.T) {
+	for _, crashed := range []bool{false, true} {
+		inBubble(t, func(t *testing.T, c cluster) {
+			server, client := c.sluice(0.02), c.sluice(ample, asClient, dht.RoutingTableRefreshPeriod(time.Millisecond))
+			c.join(server, client)
+			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+			defer cancel()
+			require.ErrorIs(t, client.ask(ctx, server.PeerID()), context.DeadlineExceeded)
+			if crashed {
+				c.Cut(server.Host())
+			}
+			client.ForceRefresh()
+			time.Sleep(11 * time.Second)
+			require.Equal(t, !crashed, client.knows(server))
+
+			start := time.Now()
+			require.NoError(t, client.Close())
+			require.Zero(t, time.Since(start))
+		})
+	}
 }

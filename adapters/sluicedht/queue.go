@@ -13,11 +13,15 @@ import (
 // Served strictly in order, the callers of an overloaded peer would each get
 // their turn just as their time ran out, and the peer would work for nobody. So
 // a caller that has waited for half its time gives way to those that have not.
+//
+// A store ends a call whose lookup has been paid for, and should not wait behind the
+// lookups of all later calls. So stores wait apart, and get every other turn.
 type queue struct {
-	mu   sync.Mutex
-	held bool
-	// Both lists are of *waiter, and have the oldest at the front.
-	timely, late list.List
+	mu     sync.Mutex
+	held   bool
+	stored bool // the latest turn was a store's
+	// The lists are of *waiter, and have the oldest at the front.
+	timely, late, stores list.List
 }
 
 type waiter struct {
@@ -27,8 +31,12 @@ type waiter struct {
 	place   *list.Element
 }
 
-func (q *queue) acquire(ctx context.Context) error {
-	w := q.join(ctx)
+func (q *queue) acquire(ctx context.Context) error { return q.await(ctx, &q.timely) }
+
+func (q *queue) acquireToStore(ctx context.Context) error { return q.await(ctx, &q.stores) }
+
+func (q *queue) await(ctx context.Context, in *list.List) error {
+	w := q.join(ctx, in)
 	if w == nil {
 		return nil
 	}
@@ -49,7 +57,7 @@ func (q *queue) acquire(ctx context.Context) error {
 }
 
 // join takes the lock if it is free, and otherwise returns the caller's place.
-func (q *queue) join(ctx context.Context) *waiter {
+func (q *queue) join(ctx context.Context, in *list.List) *waiter {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if !q.held {
@@ -60,7 +68,7 @@ func (q *queue) join(ctx context.Context) *waiter {
 	if deadline, ok := ctx.Deadline(); ok {
 		w.lateAt = deadline.Add(-time.Until(deadline) / 2)
 	}
-	w.moveTo(&q.timely)
+	w.moveTo(in)
 	return w
 }
 
@@ -72,6 +80,9 @@ func (q *queue) release() {
 
 func (q *queue) grantLocked() {
 	w := q.nextLocked(time.Now())
+	if q.stored = q.stores.Len() > 0 && (w == nil || !q.stored); q.stored {
+		w = q.stores.Front().Value.(*waiter)
+	}
 	if q.held = w != nil; q.held {
 		w.moveTo(nil)
 		close(w.granted)

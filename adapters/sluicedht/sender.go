@@ -1,13 +1,18 @@
 package sluicedht
 
 import (
+	"cmp"
 	"context"
+	"encoding/binary"
 	"errors"
+	"fmt"
 	"sync"
+	"sync/atomic"
 
 	pb "github.com/libp2p/go-libp2p-kad-dht/pb"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/sluice-p2p/sluice/adapters/sluicehost"
 )
@@ -26,8 +31,9 @@ type sender struct {
 
 // remote is a sender's state for one peer.
 type remote struct {
-	queue queue
-	line  line // belongs to the head of the queue
+	queue      queue
+	line       *line        // belongs to the head of the queue
+	leftBehind atomic.Int32 // stores that go on without their callers
 
 	// These are guarded by the sender's mu.
 	callers      int
@@ -59,28 +65,41 @@ func (s *sender) SendMessage(ctx context.Context, p peer.ID, message *pb.Message
 	return s.send(ctx, p, message, nil)
 }
 
-// send sends request, and reads the reply unless that is nil.
-func (s *sender) send(ctx context.Context, p peer.ID, request, reply *pb.Message) error {
-	if s.err != nil {
-		return s.err
+// send sends m, and reads the reply unless that is nil.
+func (s *sender) send(ctx context.Context, p peer.ID, m, reply *pb.Message) error {
+	if err := cmp.Or(s.err, ctx.Err()); err != nil {
+		return err
 	}
-	r, probing := s.enter(p, isProbe(p, request))
-	defer s.leave(p, r, probing)
-	if probing {
+	request, err := proto.MarshalOptions{}.MarshalAppend(binary.AppendUvarint(nil, uint64(proto.Size(m))), m)
+	if err != nil {
+		return fmt.Errorf("sluicedht: encoding request: %w", err)
+	}
+	r, probing := s.enter(p, isProbe(p, m))
+	defer s.leave(r, probing)
+	switch {
+	case probing:
 		return probe(ctx, s.newLine(p), request, reply)
+	case isStore(m):
+		return s.store(ctx, r, request, reply)
 	}
+	return r.send(ctx, r.queue.acquire, request, reply)
+}
 
-	if err := r.queue.acquire(ctx); err != nil {
+// send uses the line, once acquire has brought the caller to the head of the queue.
+func (r *remote) send(ctx context.Context, acquire func(context.Context) error, request []byte, reply *pb.Message) error {
+	if err := acquire(ctx); err != nil {
 		return err
 	}
 	defer r.queue.release()
 	return r.line.send(ctx, request, reply)
 }
 
-func (s *sender) newLine(p peer.ID) line { return line{host: s.host, peer: p, protocols: s.protocols} }
+func (s *sender) newLine(p peer.ID) *line {
+	return &line{host: s.host, peer: p, protocols: s.protocols}
+}
 
 // enter counts a caller in. Only one at a time gets to probe, so that lookups
-// that resemble probes cannot pile up past their deadlines.
+// that resemble probes cannot open a stream each.
 func (s *sender) enter(p peer.ID, wantsProbe bool) (r *remote, probing bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -94,12 +113,12 @@ func (s *sender) enter(p peer.ID, wantsProbe bool) (r *remote, probing bool) {
 	return r, probing
 }
 
-func (s *sender) leave(p peer.ID, r *remote, probing bool) {
+func (s *sender) leave(r *remote, probing bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	r.callers--
 	r.probing = r.probing && !probing
-	s.forgetLocked(p, r)
+	s.forgetLocked(r)
 }
 
 func (s *sender) OnDisconnect(_ context.Context, p peer.ID) {
@@ -107,14 +126,14 @@ func (s *sender) OnDisconnect(_ context.Context, p peer.ID) {
 	defer s.mu.Unlock()
 	if r := s.peers[p]; r != nil {
 		r.disconnected = true
-		s.forgetLocked(p, r)
+		s.forgetLocked(r)
 	}
 }
 
 // forgetLocked drops r if it is of no more use.
-func (s *sender) forgetLocked(p peer.ID, r *remote) {
+func (s *sender) forgetLocked(r *remote) {
 	if r.callers == 0 && (r.disconnected || r.line.stream == nil) {
 		r.line.drop()
-		delete(s.peers, p)
+		delete(s.peers, r.line.peer)
 	}
 }
