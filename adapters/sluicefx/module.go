@@ -4,6 +4,8 @@ package sluicefx
 import (
 	"errors"
 	"fmt"
+	"reflect"
+	"strings"
 
 	"github.com/libp2p/go-libp2p/core/host"
 	"go.uber.org/fx"
@@ -17,7 +19,9 @@ import (
 // host as a [sluicehost.Host], its [*congestion.Server] and its
 // [*congestion.Client].
 //
-// The application provides the host and the config. A bad config fails fx.New.
+// The application provides the host and the config. A bad config fails fx.New,
+// and so does one that depends on a service that takes the host: fx would have to
+// build that service first, with a host that is not governed.
 // On stop the server and the client are closed, after everything that depends
 // on them; closing the host is left to its provider.
 //
@@ -31,7 +35,13 @@ func Module() fx.Option {
 	)
 }
 
-func wrap(lifecycle fx.Lifecycle, h host.Host, config sluicehost.Config) (host.Host, error) {
+func wrap(lifecycle fx.Lifecycle, dot fx.DotGraph, h host.Host, config sluicehost.Config) (host.Host, error) {
+	// fx reports no cycle through a decorator.
+	early := parseGraph(dot).between(reflect.TypeOf(config).String(), reflect.TypeFor[host.Host]().String())
+	if len(early) > 0 {
+		return nil, fmt.Errorf("sluicefx: the sluicehost.Config depends on %s, which would get the host before it is governed: "+
+			"provide what the config needs without the host", strings.Join(early, " and "))
+	}
 	wrapped, err := sluicehost.Wrap(h, config)
 	if err != nil {
 		return nil, err

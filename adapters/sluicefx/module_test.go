@@ -28,7 +28,10 @@ import (
 
 const greet protocol.ID = "/greet/1.0.0"
 
-var dhtOptions = []dht.Option{dht.Mode(dht.ModeServer), dht.ProtocolPrefix("/test"), dht.DisableAutoRefresh()}
+var dhtOptions = []dht.Option{
+	dht.Mode(dht.ModeServer), dht.ProtocolPrefix("/test"), dht.DisableAutoRefresh(),
+	dht.RoutingTableRefreshPeriod(time.Millisecond), // every refresh checks every peer
+}
 
 // node is what the test takes from an application.
 type node struct {
@@ -150,5 +153,65 @@ func TestBadConfigFailsTheApplication(t *testing.T) {
 
 		bad := sluicehost.Config{ServerOptions: []congestion.ServerOption{congestion.WithCapacity(0)}}
 		require.ErrorContains(t, fx.New(base, fx.Supply(bad)).Err(), "apacity")
+	})
+}
+
+// service holds the host that it was given.
+type service struct{ host host.Host }
+
+func TestServiceBehindTheConfigFailsTheApplication(t *testing.T) {
+	newService := func(h host.Host) *service { return &service{h} }
+	for name, test := range map[string]struct {
+		wiring fx.Option
+		fails  bool
+	}{
+		"directly": {fx.Provide(newService, func(*service) (c sluicehost.Config) { return c }), true},
+		"through another": {fx.Provide(newService, func(*service) int { return 1 },
+			func(int) (c sluicehost.Config) { return c }), true},
+		"through a group": {fx.Provide(fx.Annotate(newService, fx.ResultTags(`group:"all"`)),
+			fx.Annotate(func([]*service) (c sluicehost.Config) { return c }, fx.ParamTags(`group:"all"`))), true},
+		"private to a module": {fx.Module("m", fx.Provide(newService, fx.Private),
+			fx.Provide(func(*service) (c sluicehost.Config) { return c })), true},
+		"config reads the host": {fx.Options(fx.Provide(newService, func(host.Host) (c sluicehost.Config) { return c }),
+			fx.Invoke(func(s *service) { require.Implements(t, (*sluicehost.Host)(nil), s.host) })), false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				h := testnet.New(t, 1).Host(time.Millisecond)
+				err := fx.New(fx.NopLogger, fx.Provide(func() host.Host { return h }), test.wiring, sluicefx.Module()).Err()
+				if test.fails {
+					require.ErrorContains(t, err, "depends on *sluicefx_test.service")
+				} else {
+					require.NoError(t, err)
+				}
+			})
+		})
+	}
+}
+
+func TestApplicationStopsWhileItsDHTIsThrottled(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var (
+			net     = testnet.New(t, 1)
+			n, peer node
+			server  *congestion.Server
+		)
+		app := fxtest.New(t, modules(t, net, &n), governed).RequireStart()
+		defer fxtest.New(t, modules(t, net, &peer), governed, fx.Populate(&server)).RequireStart().RequireStop()
+		testnet.Connect(t, n.Host, peer.Host)
+		time.Sleep(time.Second)
+		require.NoError(t, server.SetCapacity(0.02))
+		for range 10 {
+			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+			_ = n.DHT.Ping(ctx, peer.Host.ID()) // only its turn matters
+			cancel()
+		}
+		n.DHT.ForceRefresh()
+		time.Sleep(11 * time.Second)
+		require.Equal(t, 1, n.DHT.RoutingTable().Size())
+
+		start := time.Now()
+		app.RequireStop()
+		require.Less(t, time.Since(start), time.Second)
 	})
 }
