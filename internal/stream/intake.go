@@ -45,7 +45,7 @@ type intake struct {
 	left   int
 	// credit counts messages that were admitted by their frames before the handler marked them.
 	credit int
-	waited bool // the message before did
+	waited bool // the message before did, in the room or behind one that did
 }
 
 // readMessages reads from the current message, and never past its end, so that
@@ -227,7 +227,7 @@ func (in *intake) admitHeld() error {
 	t := &in.ticket
 	t.Waited = 0
 	err := in.admit()
-	if in.waited = t.Waited > 0; t.MaxHold != control.Never {
+	if in.waited = t.Waited > 0 || t.Stalled; t.MaxHold != control.Never {
 		t.MaxHold -= min(t.Waited, t.MaxHold)
 	}
 	return err
