@@ -17,9 +17,10 @@ const (
 	tenure, coldLatency = 8, 125 * time.Millisecond
 	// calmTime with a free seat shows that the limit is no longer needed.
 	calmTime = 3 * time.Second
-	// margin is how far the capacity is set above the throughput. It keeps a few
-	// messages in the room, and so every seat busy.
-	margin = 0.1
+	// margin is how far the capacity is set above the throughput while the room is empty.
+	// It falls to nothing as the room comes to hold two messages a seat, and reserve
+	// more. That keeps every seat busy.
+	margin, reserve = 0.15, 16
 )
 
 // finder finds how many jobs the handlers can run at once without a queue, such
@@ -34,6 +35,8 @@ type finder struct {
 	curve   curve
 	limiter limiter
 	fullAt  time.Duration // when a message last waited for a seat
+	metAt   time.Duration // the same, outside a probe
+	shortAt time.Duration // when the seats could last take less than the stated capacity
 
 	// Jobs hold seats for two generations. One that is older has hung, or waits
 	// for an event, or is so rare that the others make up for it.
@@ -85,7 +88,9 @@ func (f *finder) free(now time.Duration, priority bool) bool {
 	if float64(f.running()+1) <= seats {
 		return true
 	}
-	f.fullAt = now
+	if f.fullAt = now; !f.limiter.probing {
+		f.metAt = now
+	}
 	return false
 }
 
@@ -167,25 +172,34 @@ func (f *finder) finish(now time.Duration, s *seat, cost float64) bool {
 		f.seats = greater(f.seats, trustGain*float64(s.beside))
 	case f.curve.queues(k):
 		f.limiter.begin(now, float64(int(1)<<k), f.curve.octaves[k-2].all)
-		f.limited, f.fullAt, f.curve = true, now, curve{}
+		f.limited, f.fullAt, f.metAt, f.shortAt, f.curve = true, now, now, now, curve{}
 	}
 	return f.limited
 }
 
-// review lifts a limit that is neither met nor keeps senders away.
-func (f *finder) review(now time.Duration, throttling bool) {
-	if now-f.fullAt > calmTime && !throttling {
+// review lifts a limit that has not been needed for a while: it is neither met nor keeps
+// senders away, or the seats could take more than the stated capacity lets through.
+func (f *finder) review(now time.Duration, throttling bool, stated float64) {
+	if f.throughput() < stated {
+		f.shortAt = now
+	}
+	if now-f.metAt > calmTime && !throttling || now-f.shortAt > calmTime {
 		f.limited, f.seats = false, max(coldSeats, trustGain*f.limiter.limit)
 	}
 }
 
-// capacity returns the cost a second that the seats can take, by Little's law.
-func (f *finder) capacity() float64 {
+// throughput returns the cost a second that the seats can take, by Little's law.
+func (f *finder) throughput() float64 {
+	return f.cost * max(f.beside, math.Floor(f.limiter.limit)) / max(f.latency, 1e-6)
+}
+
+// capacity returns the cost a second to offer the senders, while so many messages wait.
+func (f *finder) capacity(waiting int) float64 {
 	if !f.limited {
 		return math.Inf(1)
 	}
-	jobs := max(f.beside, math.Floor(f.limiter.limit))
-	return (1 + margin*(1+f.limiter.base.deviation())) * f.cost * jobs / max(f.latency, 1e-6)
+	lack := max(1-float64(waiting)/(reserve+2*f.limiter.limit), 0)
+	return (1 + lack*margin*(1+f.limiter.base.deviation())) * f.throughput()
 }
 
 func (f *finder) slow() bool { return f.latency > inSeconds(leastLatency)/10 }

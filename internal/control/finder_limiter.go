@@ -87,12 +87,13 @@ func (l *limiter) finish(now time.Duration, s *seat, latency float64, full bool)
 	if !current {
 		return true
 	}
-	if float64(s.beside+1) > 0.85*l.limit {
+	atLimit := float64(s.beside+1) > 0.85*l.limit
+	if atLimit {
 		l.loaded.add(latency, max(l.samples(), l.limit/2))
 	}
 	spread := l.base.deviation()
 	excess := within((latency-l.base.mean()-math.Log(latencyRoom)-spreadRoom*spread)/(1+spread), -1, 1)
-	if excess > 0 || full {
+	if excess > 0 && atLimit || full {
 		l.limit = max(l.limit-excess*min(limitGain, l.limit/l.samples()/2), l.confirmed/drift, 1)
 	}
 	drifted := l.limit <= l.confirmed/drift || l.limit >= l.confirmed*drift
@@ -117,7 +118,7 @@ func (l *limiter) endProbe(now time.Duration) {
 	case l.limit < 2: // the probe changed nothing
 	case gain+doubt < leastRise/2: // nothing queued, so more at once will bring more
 		l.limit *= latencyRoom
-	case gain > 0.85*math.Log(l.limit/l.probeSeats) && l.probe.deviation() < 2*leastRise: // the probe's jobs queued too
+	case gain-doubt/2 > 0.85*math.Log(l.limit/l.probeSeats) && l.probe.deviation() < 2*leastRise: // the probe's jobs queued too
 		l.limit, l.nextProbe = l.probeSeats*latencyRoom, now
 	}
 	if change, doubt := l.probe.above(&l.base); math.Abs(change) > 2*doubt || l.probe.deviation() < l.base.deviation()/2 {

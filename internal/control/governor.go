@@ -116,7 +116,12 @@ func (g *Governor) Timeout(now time.Duration, m *Message, limit time.Duration) (
 	verdict, law := TimedOut, g.classOf(&m.Origin).law
 	if m.Refusable {
 		_, share := law.rates(now)
-		if back := min(max(leastHandBack, fromSeconds(2*m.Cost/m.Weight/share)), mostHandBack); back < limit {
+		back := min(max(leastHandBack, fromSeconds(2*m.Cost/m.Weight/share)), mostHandBack)
+		// Only a burst is sent home. Others wait for a few turns, however long those prove to be.
+		if m.peer != nil && m.peer.Len() <= 2 {
+			back = mostHandBack
+		}
+		if back < limit {
 			limit, verdict = back, HandedBack
 		}
 	}

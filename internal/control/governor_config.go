@@ -118,7 +118,7 @@ func (g *Governor) State(now time.Duration) State {
 }
 
 func (g *Governor) leastCapacity() float64 {
-	return within(g.seats.capacity(), MinCapacity, g.rate.rate)
+	return within(g.seats.capacity(g.places), MinCapacity, g.rate.rate)
 }
 
 func (g *Governor) tuning(priority bool) Tuning {

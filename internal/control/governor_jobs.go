@@ -53,8 +53,9 @@ func (g *Governor) Finish(now time.Duration, j *Job) {
 		return
 	}
 	_, share := g.classOf(&j.Origin).law.rates(now)
-	g.seats.review(now, share*j.Weight < 0.9*g.capacity)
-	if capacity := g.leastCapacity(); capacity > 1.01*g.capacity || capacity < g.capacity/1.01 {
+	g.seats.review(now, share*j.Weight < 0.9*g.capacity, g.rate.rate)
+	if capacity := g.leastCapacity(); capacity > 1.01*g.capacity || capacity < g.capacity/1.01 ||
+		capacity == g.rate.rate && capacity != g.capacity {
 		g.retune()
 	}
 }
