@@ -20,7 +20,7 @@ const (
 	// margin is how far the capacity is set above the throughput while the room is empty.
 	// It falls to nothing as the room comes to hold two messages a seat, and reserve
 	// more. That keeps every seat busy.
-	margin, reserve = 0.15, 16
+	margin, reserve = 0.2, 64
 )
 
 // finder finds how many jobs the handlers can run at once without a queue, such

@@ -117,8 +117,7 @@ func (g *Governor) Timeout(now time.Duration, m *Message, limit time.Duration) (
 	if m.Refusable {
 		_, share := law.rates(now)
 		back := min(max(leastHandBack, fromSeconds(2*m.Cost/m.Weight/share)), mostHandBack)
-		// Only a burst is sent home. Others wait for a few turns, however long those prove to be.
-		if m.peer != nil && m.peer.Len() <= 2 {
+		if m.peer != nil && m.peer.Len() <= g.keptTurns() {
 			back = mostHandBack
 		}
 		if back < limit {
@@ -139,6 +138,15 @@ func (g *Governor) Timeout(now time.Duration, m *Message, limit time.Duration) (
 		}
 	}
 	return limit, verdict
+}
+
+// keptTurns returns how many messages of a sender are no burst, and so wait however long
+// their turns prove to be. Turns are less certain under a capacity that was found.
+func (g *Governor) keptTurns() int {
+	if g.seats.limited {
+		return 4
+	}
+	return 2
 }
 
 // Leave takes a waiting message out of the room, with the given verdict.

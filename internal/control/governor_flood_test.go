@@ -138,7 +138,7 @@ func TestAdoptersGetNoLessThanStockPeers(t *testing.T) {
 			what := fmt.Sprintf("%d of %d are stock: %v", stock, peers, f)
 			t.Logf("%s; adopters get %.3f of that", what, c.meanRate(adopters)/c.meanRate(others))
 			assert.Greater(t, c.meanRate(adopters), 0.99*c.meanRate(others), what)
-			f.check(t, figures{used: 0.99, jain: 0.999, lightDelay: 20 * time.Millisecond, held: float64(16*stock+2*peers) / 300}, what)
+			f.check(t, figures{used: 0.99, jain: 0.999, lightDelay: 20 * time.Millisecond, held: float64(16*stock+2*peers+10) / 300}, what)
 		}
 	}
 }

@@ -33,9 +33,10 @@ func (g *Governor) Charge(now time.Duration, j *Job, cost float64) (excess float
 		g.owe(s, excess-paid)
 	}
 	g.spend(now, &j.Origin, paid)
-	if j.counted && paid > 0 {
-		c.law.charge(now, lesser(paid, Burst*instalment(g.capacity)), j.Weight)
+	if !j.counted {
+		paid = 0
 	}
+	c.law.charge(now, excess, paid, j.Weight)
 	c.queue.update(s)
 	return excess
 }

@@ -16,8 +16,8 @@ type law interface {
 
 	// count notes a sender's demand, and reports whether it counted the cost itself.
 	count(now time.Duration, d *demand) bool
-	// charge adds cost to a message whose cost was counted.
-	charge(now time.Duration, cost, weight float64)
+	// charge adds cost to a message, of which so much is to be counted as demand.
+	charge(now time.Duration, cost, counted, weight float64)
 	// yield notes cost that the other class has taken.
 	yield(now time.Duration, cost float64)
 	// advise fills in m.Feedback.

@@ -45,9 +45,9 @@ func newPaperLaw(params PaperParams, t Tuning, rng *rand.Rand) (*paperLaw, error
 
 // The law counts pings alone. Costs and priority, which the paper does not have,
 // are left to the room.
-func (*paperLaw) count(time.Duration, *demand) bool      { return false }
-func (*paperLaw) charge(time.Duration, float64, float64) {}
-func (*paperLaw) yield(time.Duration, float64)           {}
+func (*paperLaw) count(time.Duration, *demand) bool       { return false }
+func (*paperLaw) charge(_ time.Duration, _, _, _ float64) {}
+func (*paperLaw) yield(time.Duration, float64)            {}
 
 func (l *paperLaw) delay() time.Duration               { return 2 * l.length }
 func (l *paperLaw) round() time.Duration               { return l.length }

@@ -65,8 +65,14 @@ func (*shareLaw) withdraw(*Message)                                           {}
 func (*shareLaw) release(time.Duration, func(*Message, ruling)) time.Duration { return Never }
 func (*shareLaw) delay() time.Duration                                        { return 0 }
 
-func (l *shareLaw) charge(now time.Duration, cost, weight float64) { l.Surcharge(now, cost, weight) }
-func (l *shareLaw) yield(now time.Duration, cost float64)          { l.Yield(now, cost) }
+func (l *shareLaw) yield(now time.Duration, cost float64) { l.Yield(now, cost) }
+
+func (l *shareLaw) charge(now time.Duration, cost, counted, weight float64) {
+	most := Burst * instalment(l.tuning.Capacity)
+	counted = lesser(counted, most)
+	l.Surcharge(now, counted, weight)
+	l.size.extend(lesser(cost, most)-counted, weight) // a turn is for messages of their true size
+}
 
 func (l *shareLaw) count(now time.Duration, d *demand) bool {
 	var a Arrival // a literal would be built and then copied, which stalls the processor
@@ -190,7 +196,7 @@ func (l *shareLaw) delta() float64 {
 func (l *shareLaw) retime() ShareParams {
 	l.window = max(l.delta(), roundTrips*l.roundTrip)
 	params := DefaultShareParams(l.tuning.Capacity, fromSeconds(l.window))
-	params.Reserved = l.reserved
+	params.Target, params.Reserved = params.Ceiling, l.reserved // the room takes what chance brings too soon
 	return params
 }
 
