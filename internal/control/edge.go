@@ -136,7 +136,8 @@ func (e *Edge) Hear(now time.Duration, a *Answer, newRand func() *rand.Rand) {
 			e.roundTrip += min(sample-e.roundTrip, e.roundTrip) / roundTripGain
 		}
 	}
-	if a.Query {
+	// A light sender whose one message was held by a crowd keeps its burst.
+	if a.Held = a.Held && (a.Last.Stale || a.Last.Backlogged || a.Last.Number < e.pacer.sent && a.Count > 0); a.Query {
 		if a.Held = true; a.Share < 3*e.pacer.share {
 			e.pacer.heardAt, e.pacer.pause = now, 0 // the place that was booked is better than this guess
 			return

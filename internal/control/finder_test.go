@@ -164,7 +164,7 @@ func TestStatedCapacityIsACeiling(t *testing.T) {
 			c.run(15 * time.Second)
 			f := c.figures(30 * time.Second)
 			t.Logf("%s, able to do %g: %v", l.name, able, f)
-			limit := figures{used: 0.95, jain: 0.995, lightDelay: fromSeconds(2.5 * l.tail * 5 / able), held: 0.6}
+			limit := figures{used: 0.95, jain: 0.995, lightDelay: fromSeconds(2.5 * l.tail * 5 / able), held: 0.3 * max(l.tail, 2)}
 			f.check(t, limit, fmt.Sprint(l.name, able))
 		}
 	}

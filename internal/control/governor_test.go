@@ -86,7 +86,7 @@ func TestGovernorRecoversFromAnyHistory(t *testing.T) {
 		}
 		c.setCapacity(20)
 		c.add(10, sender{workers: 8})
-		c.run(20 * time.Minute)
+		c.run(scale.Pick(6*time.Minute, 20*time.Minute))
 		f, limit := c.figures(settleTime), required
 		limit.held = 0.5
 		require.True(t, worst(f, limit) == limit, "%v", f)

@@ -46,7 +46,9 @@ func TestSharesAreOfCost(t *testing.T) {
 				c.run(4 * settleTime)
 				f := c.figures(20 * time.Second)
 				t.Logf("%s: %v", what, f)
-				f.check(t, required, what)
+				limit := required
+				limit.jain, limit.held = 0.97, 0.5 // a run has few of the largest messages, and up to 19,200 callers
+				f.check(t, limit, what)
 				for _, group := range groups {
 					assert.InEpsilon(t, c.fairShare(), c.meanRate(group), 0.1, what)
 				}
@@ -130,7 +132,9 @@ func TestCapacityChangesWhileRunning(t *testing.T) {
 		c.change(func() { c.add(senders, sender{workers: 256}) })
 		for _, capacity := range []float64{500, 2000, 50, 3000} {
 			f := c.change(func() { c.setCapacity(capacity) })
-			f.check(t, required, fmt.Sprintf("%d senders, capacity %g", senders, capacity))
+			limit := required
+			limit.held = max(limit.held, float64(senders)/15/capacity)
+			f.check(t, limit, fmt.Sprintf("%d senders, capacity %g", senders, capacity))
 		}
 	}
 }

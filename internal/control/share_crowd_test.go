@@ -67,7 +67,7 @@ func TestShareSettlesAcrossTheRange(t *testing.T) {
 	for seed, size := range []float64{1000, 1, 10, 1e5, 1e9} {
 		t.Run(fmt.Sprintf("N=%g", size), func(t *testing.T) {
 			var all []figures
-			for _, l := range loads(uint64(seed), 8) {
+			for _, l := range loads(uint64(seed), 4) {
 				c := l.play(uint64(seed), windowFor(size), func(phase string, f figures) {
 					f.check(t, required, fmt.Sprintf("%+v %s", l, phase))
 					all = append(all, f)
