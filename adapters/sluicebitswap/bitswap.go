@@ -4,6 +4,10 @@
 // Each want counts as one against the node's capacity, and the blocks that the node
 // serves count against its bandwidth, both fairly by peer. Blocks that come in, and
 // messages that only cancel, are not limited.
+//
+// A block that waits for bandwidth keeps one of Bitswap's task workers, of which there
+// are eight by default. With large blocks and a low limit, give it more; see
+// docs/bandwidth.md.
 package sluicebitswap
 
 import (

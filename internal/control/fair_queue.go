@@ -102,8 +102,11 @@ func (q *fairQueue) add(now time.Duration, m *Message, credit float64) {
 		p.inNext.value, p.inLast.value = p, p
 		q.peers[m.Peer] = p
 	}
-	m.peer = p
-	p.Add(&m.place)
+	if m.peer = p; m.Continues {
+		p.AddFirst(&m.place)
+	} else {
+		p.Add(&m.place)
+	}
 	q.move(m, m.Cost)
 	q.update(s)
 }

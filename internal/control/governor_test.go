@@ -1,6 +1,7 @@
 package control
 
 import (
+	"flag"
 	"math"
 	"slices"
 	"testing"
@@ -68,6 +69,9 @@ func TestNoReportBreaksTheBounds(t *testing.T) {
 
 func TestGovernorRecoversFromAnyHistory(t *testing.T) {
 	scale.Heavy(t)
+	checks := flag.Lookup("rapid.checks").Value
+	defer func(usual string) { require.NoError(t, checks.Set(usual)) }(checks.String())
+	require.NoError(t, checks.Set(scale.Pick("25", "200")))
 	rapid.Check(t, func(t *rapid.T) {
 		c := newCrowd(1, 20, defaultWindow)
 		g := c.governor
@@ -86,7 +90,7 @@ func TestGovernorRecoversFromAnyHistory(t *testing.T) {
 		}
 		c.setCapacity(20)
 		c.add(10, sender{workers: 8})
-		c.run(scale.Pick(6*time.Minute, 20*time.Minute))
+		c.run(20 * time.Minute)
 		f, limit := c.figures(settleTime), required
 		limit.held = 0.5
 		require.True(t, worst(f, limit) == limit, "%v", f)

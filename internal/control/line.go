@@ -50,6 +50,17 @@ func (l *Line[T]) Add(p *Place[T]) {
 	l.length++
 }
 
+// AddFirst adds a call that will not give up, ahead of all others like it.
+func (l *Line[T]) AddFirst(p *Place[T]) {
+	if p.in, p.older, p.newer = &l.patient, nil, l.patient.oldest; p.newer != nil {
+		p.newer.older = p
+	} else {
+		p.in.newest = p
+	}
+	p.in.oldest = p
+	l.length++
+}
+
 // Remove removes a call.
 func (l *Line[T]) Remove(p *Place[T]) {
 	if p.older != nil {

@@ -85,6 +85,9 @@ type Message struct {
 	OwnStream bool
 	// Jobless means that no work follows, so it takes no seat.
 	Jobless bool
+	// Continues means that it is more of a message that has started, and goes ahead of
+	// its peer's others.
+	Continues bool
 	// Stalled means that it was stuck in its stream, behind a message that waited.
 	Stalled bool
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"sync/atomic"
 
 	"github.com/libp2p/go-libp2p/core/network"
 
@@ -18,9 +19,10 @@ import (
 type inbound struct {
 	duplex
 	server   *Server
-	framed   bool    // the sender puts each message in a frame, and so does the handler
-	extended bool    // the sender speaks version 1.1
-	intake   *intake // nil if the stream is one message, without frames
+	framed   bool        // the sender puts each message in a frame, and so does the handler
+	extended bool        // the sender speaks version 1.1
+	drained  atomic.Bool // the sender has closed its side, so no more feedback will be due
+	intake   *intake     // nil if the stream is one message, without frames
 
 	// These are about the current message, and belong to the user of the read half.
 	ticket  admit.Ticket
@@ -58,6 +60,9 @@ func (s *inbound) endRead(err error) error {
 	s.endIOLocked(&s.read)
 	s.mu.Unlock()
 	if err == nil || err == io.EOF { //nolint:errorlint // a lost connection wraps it
+		if err != nil {
+			s.drained.Store(true)
+		}
 		return err
 	}
 	return s.fail(err)
@@ -122,7 +127,7 @@ func (s *inbound) CloseRead() error {
 }
 
 func (s *inbound) CloseWrite() error {
-	if s.flushLast(s.framed) {
+	if s.flushLast(s.framed && !s.drained.Load()) {
 		return nil
 	}
 	return unescape(s.Stream.CloseWrite())
@@ -134,14 +139,17 @@ func (s *inbound) Close() error {
 	return unescape(hostcompat.Close(s.Stream))
 }
 
-func (s *inbound) Reset() error {
-	defer s.end(errReadClosed, errReadClosed)
-	return s.Stream.Reset()
-}
+func (s *inbound) Reset() error { return s.ResetWithError(network.StreamNoError) }
 
 func (s *inbound) ResetWithError(code network.StreamErrorCode) error {
 	err := &network.StreamError{ErrorCode: code}
 	defer s.end(err, err)
+	s.mu.Lock()
+	ended := s.ended
+	s.mu.Unlock()
+	if ended { // under yamux, a reset does not take back what came before a half-close
+		_ = s.Stream.CloseWrite()
+	}
 	if s.extended {
 		code = escape(code)
 	}

@@ -16,12 +16,12 @@ const maxUnread = 1 << 20
 // listener is the read half of an outbound.
 type listener struct {
 	// These belong to the user of the read half.
-	left  int  // bytes of the current data frame
-	raw   bool // the rest of the stream is the handler's
-	ended bool // the handler has closed its side
+	left int  // bytes of the current data frame
+	raw  bool // the rest of the stream is the handler's
 
 	// These are guarded by the stream's mu.
 	unread       buffer
+	ended        bool  // the handler has closed its side; it changes only under the read half too
 	clogged      bool  // unread can take no more
 	confirming   bool  // a write waits for the answer to its message
 	openAnswered bool  // the server answers an Open frame
@@ -39,11 +39,13 @@ func (s *outbound) Read(p []byte) (n int, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.openSoonLocked()
-	err = s.read.awaitLocked(func() bool { return s.read.user == nobody || s.unread.len() > 0 })
+	err = s.read.awaitLocked(func() bool { return s.read.user == nobody || s.unread.len() > 0 || s.ended })
 	switch {
 	case err != nil:
 	case s.unread.len() > 0:
 		n, s.clogged = s.unread.read(s.Scope(), p), false
+	case s.ended && len(p) > 0:
+		err = io.EOF
 	case s.broken != nil && (!s.stopped || s.setback != mayHaveArrived):
 		err = s.broken
 	case s.read.err != nil && !s.stopped: // CloseRead has been put off

@@ -251,6 +251,9 @@ func (s *outbound) explain(err error) error {
 			s.awaitDecisionLocked(time.Now().Add(frameTimeout))
 		}
 	}
+	if errors.Is(err, network.ErrReset) {
+		s.write.endLocked(unescape(err))
+	}
 	if s.setback == refused || s.setback == notNegotiated || errors.Is(s.broken, wire.ErrMalformed) {
 		return s.broken
 	}

@@ -163,6 +163,8 @@ func (s *sequence) writeData(data []byte) (written int, err error) {
 		s.meter = server.newMeter(&s.duplex, true)
 	}
 	for written < len(data) && err == nil {
+		// A peer's replies leave one after another, so each frees its writer soon.
+		s.meter.ticket.Continues = written > 0
 		piece, n := data[written:], 0
 		if piece, err = s.meter.pay(piece); err == nil {
 			n, err = s.writeBehind(piece)
