@@ -78,7 +78,7 @@ func (e *end) do(c call, step int) string {
 	case "close read":
 		_ = e.CloseRead()
 	case "close":
-		_ = e.Close()
+		e.halfClosed, _ = true, e.Close()
 	case "reset":
 		_ = e.Reset()
 	default:
@@ -145,7 +145,7 @@ func TestRandomCallsHaveTheResultsOfAPlainStream(t *testing.T) {
 					for i, c := range calls {
 						time.Sleep(5 * rtt)
 						// Bytes that Sluice has had to read ahead outlive a reset, but its code must follow them.
-						e, readsAhead := ends[c.atHandler], config.Cost != nil || !c.atHandler && config.Framing != PerStream
+						e, readsAhead := ends[c.atHandler], config.Framing != PerStream
 						if readsAhead && c.name == "read" && ends[!c.atHandler].reset && !e.readClosed {
 							_ = e.SetDeadline(time.Now().Add(time.Second))
 							_, err := io.Copy(io.Discard, e)

@@ -59,6 +59,9 @@ func (in *intake) readMessages(p []byte) (n int, err error) {
 			return 0, err
 		}
 	}
+	if in.body.len() > 0 && in.readErr() != nil {
+		return 0, in.readErr()
+	}
 	n = copy(p, in.prefix)
 	if in.prefix = in.prefix[n:]; in.body.len() > 0 {
 		n += in.body.read(in.Scope(), p[n:])
@@ -73,6 +76,13 @@ func (in *intake) readMessages(p []byte) (n int, err error) {
 		in.stage = atBoundary
 	}
 	return n, err
+}
+
+// readErr returns why the handler is to get no more messages, or nil.
+func (in *intake) readErr() error {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return in.read.err
 }
 
 // advance takes the current message one stage on.
@@ -218,11 +228,8 @@ func (in *intake) admitMessage() error {
 
 // admitHeld is admit, for which MaxHold spans the reads that time out.
 func (in *intake) admitHeld() error {
-	in.mu.Lock()
-	ended := in.read.err
-	in.mu.Unlock()
-	if ended != nil {
-		return ended
+	if err := in.readErr(); err != nil {
+		return err
 	}
 	t := &in.ticket
 	t.Waited = 0
