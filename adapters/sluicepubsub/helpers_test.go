@@ -27,6 +27,8 @@ const (
 	rtt = 20 * time.Millisecond
 	// ample is a capacity that no test reaches.
 	ample = 100_000
+	// unstated leaves a server to find its capacity.
+	unstated = 0
 	// meshTime is enough for routers to meet and graft.
 	meshTime = 3 * time.Second
 )
@@ -52,7 +54,11 @@ func inBubble(t *testing.T, test func(t *testing.T, c cluster)) {
 }
 
 func (c cluster) wrap(h host.Host, capacity float64) sluicehost.Host {
-	wrapped, err := sluicehost.Wrap(h, sluicehost.Config{ServerOptions: []congestion.ServerOption{congestion.WithCapacity(capacity)}})
+	var config sluicehost.Config
+	if capacity != unstated {
+		config.ServerOptions = append(config.ServerOptions, congestion.WithCapacity(capacity))
+	}
+	wrapped, err := sluicehost.Wrap(h, config)
 	require.NoError(c.t, err)
 	c.t.Cleanup(func() {
 		_ = wrapped.Close()
@@ -98,7 +104,6 @@ func (c cluster) prepare(h host.Host, opts []pubsub.Option) (*node, context.Cont
 		pubsub.WithMessageSignaturePolicy(pubsub.StrictNoSign),
 		pubsub.WithNoAuthor(),
 		pubsub.WithMessageIdFn(func(m *pb.Message) string { return string(m.GetData()[:8]) }),
-		pubsub.WithValidateQueueSize(4096),
 		pubsub.WithEventTracer(n.events),
 	}, opts...)
 }

@@ -23,6 +23,7 @@ type hostView struct {
 	config      Config
 	ledger      *ledger
 	pacing      *pacing
+	validations *validations
 	gossip      *gossipFilter
 
 	// The router sets its handlers while it is being constructed.
@@ -64,7 +65,13 @@ func (h *hostView) removeHandlers() {
 // admissions returns the source of the RPCs that the server admits on s.
 func (h *hostView) admissions(s network.Stream) source {
 	reader := msgio.NewVarintReaderSize(s, h.config.MaxMessageSize)
-	return func() (rpc, error) { return readRPC(reader) }
+	return func() (rpc, error) {
+		r, err := readRPC(reader)
+		if r.messages > 0 {
+			h.validations.follow(s.Conn().RemotePeer(), r, congestion.Defer(s))
+		}
+		return r, err
+	}
 }
 
 // routerStream returns s as the router reads it: the RPCs of next, without the gossip

@@ -10,6 +10,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 
 	"github.com/sluice-p2p/sluice/congestion"
+	"github.com/sluice-p2p/sluice/internal/stream"
 	"github.com/sluice-p2p/sluice/internal/wire"
 )
 
@@ -30,7 +31,10 @@ type outbound struct {
 	client  *congestion.Client
 	queue   *queue
 	account *account
-	sentAt  time.Time // of the latest ordinary RPC; belongs to the goroutine
+
+	// These belong to the goroutine.
+	sentAt time.Time     // of the latest ordinary RPC
+	turn   chan struct{} // closed when the turn has come; nil unless it is awaited
 }
 
 func (s *outbound) Write(p []byte) (int, error) {
@@ -72,6 +76,9 @@ func (s *outbound) send() {
 // awaitTurn waits outside Write, where control could not overtake. Nor could it
 // overtake a burst that waits in the stream, so long turns are taken one by one.
 func (s *outbound) awaitTurn(ctx context.Context) {
+	if !stream.IsPaced(s.Stream) {
+		return
+	}
 	to, id := s.queue.link.peer, s.Protocol()
 	for ctx.Err() == nil {
 		turn := time.Duration(float64(time.Second) / s.client.Rate(to, id))
@@ -84,7 +91,19 @@ func (s *outbound) awaitTurn(ctx context.Context) {
 		case <-ctx.Done():
 		}
 	}
-	_ = s.client.Wait(ctx, to, id) // Write deals with whatever is wrong
+	// The wait outlasts ctx, or each control RPC would count as a call that gave up.
+	if s.turn == nil {
+		s.turn = make(chan struct{})
+		go func(turn chan<- struct{}) {
+			_ = s.client.Wait(context.Background(), to, id) // Write deals with whatever is wrong
+			close(turn)
+		}(s.turn)
+	}
+	select {
+	case <-s.turn:
+		s.turn = nil
+	case <-ctx.Done():
+	}
 }
 
 // SetWriteDeadline does nothing: writes are the goroutine's, under writeTimeout.

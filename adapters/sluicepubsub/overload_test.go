@@ -11,6 +11,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 
+	"github.com/sluice-p2p/sluice/adapters/sluicehost"
 	"github.com/sluice-p2p/sluice/adapters/sluicepubsub"
 	"github.com/sluice-p2p/sluice/internal/scale"
 	"github.com/sluice-p2p/sluice/internal/stats"
@@ -94,6 +95,9 @@ func TestControlOvertakesMessages(t *testing.T) {
 				}
 				t.Logf("subscriptions took at most %v", longest)
 				require.Less(t, longest, 2*rtt+time.Second/capacity)
+				if withSluice {
+					require.Zero(t, sender.host.(sluicehost.Host).Client().Stats().GaveUp)
+				}
 				require.True(t, receiver.meshes(sender) && sender.meshes(receiver))
 				require.False(t, receiver.lostLink(sender) || sender.lostLink(receiver))
 			})

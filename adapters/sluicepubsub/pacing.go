@@ -36,8 +36,6 @@ type pacing struct {
 	waitedFor *simplelru.LRU[fingerprint, struct{}]
 }
 
-type fingerprint struct{ topic, data uint64 }
-
 // account is what waits for one outbound link. The pacing's mu guards it.
 type account struct {
 	pacing *pacing
@@ -53,7 +51,7 @@ func newPacing(router context.Context) *pacing {
 
 // begin waits for room. Unless it fails, call end after publishing.
 func (p *pacing) begin(ctx context.Context, topic string, data []byte) error {
-	message := p.fingerprint([]byte(topic), data)
+	message := fingerprintOf(p.seed, []byte(topic), data)
 	for {
 		select {
 		case <-p.stopped:
@@ -108,10 +106,6 @@ func (p *pacing) notifyLocked() {
 	}
 }
 
-func (p *pacing) fingerprint(topic, data []byte) fingerprint {
-	return fingerprint{maphash.Bytes(p.seed, topic), maphash.Bytes(p.seed, data)}
-}
-
 // open starts the account of a new link, which replaces any other to that peer.
 func (p *pacing) open(to peer.ID) *account {
 	p.mu.Lock()
@@ -141,7 +135,7 @@ func (a *account) queued(r rpc) (kept bool) {
 	)
 	if r.messages == 1 && !r.urgent() {
 		for t, data := range r.contents() {
-			topic, message = t, p.fingerprint(t, data)
+			topic, message = t, fingerprintOf(p.seed, t, data)
 		}
 	}
 

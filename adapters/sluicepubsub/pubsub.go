@@ -20,6 +20,9 @@ const (
 	defaultMaxDelay = 10 * time.Second
 	// routerQueueSize takes all that WaitAndPublish can have under way at once.
 	routerQueueSize = 128
+	// validateQueueSize lets a queue build up before the validators until the server
+	// has seen it. It is as many messages as a topic's validator may have at once.
+	validateQueueSize = 1024
 )
 
 // Config configures a [PubSub]. The zero value is the defaults.
@@ -27,7 +30,7 @@ type Config struct {
 	// MaxMessageSize overrides [pubsub.WithMaxMessageSize], since the links must
 	// know it too. Zero means [pubsub.DefaultMaxMessageSize].
 	MaxMessageSize int
-	// MaxDelay is the longest that a message waits in a link's queue before it is
+	// MaxDelay is the longest that a message waits on a throttled link before it is
 	// shed. Keep it well below the time for which routers remember the messages
 	// they have seen. Zero means 10 seconds.
 	MaxDelay time.Duration
@@ -49,8 +52,8 @@ type PubSub struct {
 // It runs until ctx ends.
 //
 // An RPC costs 1 of h's capacity for each message in it, up to 32, and a
-// sixteenth if it has none. Set that capacity: the router validates messages in
-// the background, where a server cannot see how long they take.
+// sixteenth if it has none. Its work lasts until the router has validated its
+// messages, so a server finds the capacity of the validators by itself.
 func New(ctx context.Context, h sluicehost.Host, config Config, opts ...pubsub.Option) (ps *PubSub, err error) {
 	interceptor, ok := h.(intercept.Host)
 	if !ok {
@@ -80,11 +83,12 @@ func New(ctx context.Context, h sluicehost.Host, config Config, opts ...pubsub.O
 	ps = &PubSub{ledger: &ledger{onShed: config.OnShed}, pacing: newPacing(ctx)}
 	view := &hostView{
 		Host: h, interceptor: interceptor, governing: governing, config: config,
-		ledger: ps.ledger, pacing: ps.pacing, gossip: newGossipFilter(h.Server().Stats),
+		ledger: ps.ledger, pacing: ps.pacing, gossip: newGossipFilter(h.Server().Stats), validations: newValidations(),
 	}
 	ps.PubSub, err = pubsub.NewGossipSub(ctx, view, slices.Concat([]pubsub.Option{
 		pubsub.WithPeerOutboundQueueSize(routerQueueSize),
-		pubsub.WithRawTracer(routerTracer{ps.ledger, ps.pacing, view.gossip}),
+		pubsub.WithValidateQueueSize(validateQueueSize),
+		pubsub.WithRawTracer(routerTracer{ps.ledger, ps.pacing, view.gossip, view.validations}),
 	}, opts, []pubsub.Option{
 		pubsub.WithMaxMessageSize(config.MaxMessageSize),
 	})...)

@@ -2,6 +2,7 @@ package sluicepubsub
 
 import (
 	"encoding/binary"
+	"hash/maphash"
 	"iter"
 
 	"github.com/libp2p/go-msgio"
@@ -164,4 +165,11 @@ func readRPC(r msgio.Reader) (rpc, error) {
 		return rpc{}, err
 	}
 	return inspect(frameOf(body)), nil
+}
+
+// fingerprint stands for a message's topic and data.
+type fingerprint struct{ topic, data uint64 }
+
+func fingerprintOf(seed maphash.Seed, topic, data []byte) fingerprint {
+	return fingerprint{maphash.Bytes(seed, topic), maphash.Bytes(seed, data)}
 }
