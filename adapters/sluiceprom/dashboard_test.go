@@ -10,6 +10,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/sluice-p2p/sluice/adapters/sluiceprom"
+	"github.com/sluice-p2p/sluice/adapters/sluiceprom/pubsubprom"
+	"github.com/sluice-p2p/sluice/adapters/sluicepubsub"
 	"github.com/sluice-p2p/sluice/congestion"
 )
 
@@ -23,7 +26,9 @@ var (
 
 func TestDashboardQueriesNameWhatExists(t *testing.T) {
 	tracer, registry := newTracer(t)
-	tracer.Attach(func() congestion.ServerStats { return congestion.ServerStats{} })
+	tracer.Attach(func() congestion.ServerStats { return congestion.ServerStats{Bandwidth: 1} })
+	require.NoError(t, sluiceprom.RegisterClient(registry, func() congestion.ClientStats { return congestion.ClientStats{} }))
+	require.NoError(t, pubsubprom.Register(registry, func() sluicepubsub.Stats { return sluicepubsub.Stats{} }))
 	tracer.Decided(congestion.Decision{Protocol: "/app"})
 	families, err := registry.Gather()
 	require.NoError(t, err)

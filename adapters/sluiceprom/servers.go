@@ -11,6 +11,8 @@ import (
 
 var (
 	malformedDesc = describe("malformed_streams_total", "Streams that were reset for a bad, oversized or missing frame.")
+	bandwidthDesc = describe("bandwidth_bytes_per_second", "Limit on the bytes of replies. Absent without one.")
+	sentDesc      = describe("sent_bytes_total", "Bytes of replies that were sent under the limit on bandwidth.")
 
 	gauges = []struct {
 		desc  *prometheus.Desc
@@ -47,9 +49,9 @@ func describe(name, help string) *prometheus.Desc {
 
 // servers reads the state of the attached servers at each scrape.
 type servers struct {
-	mu        sync.Mutex
-	attached  []*func() congestion.ServerStats
-	malformed uint64 // at servers that have closed, so that the counter never falls
+	mu       sync.Mutex
+	attached []*func() congestion.ServerStats
+	closed   congestion.ServerStats // the counters of servers that have closed, so that none falls
 }
 
 func (s *servers) Attach(stats func() congestion.ServerStats) (detach func()) {
@@ -61,13 +63,17 @@ func (s *servers) Attach(stats func() congestion.ServerStats) (detach func()) {
 		defer s.mu.Unlock()
 		if i := slices.Index(s.attached, &stats); i >= 0 {
 			s.attached = slices.Delete(s.attached, i, i+1)
-			s.malformed += stats().Malformed
+			last := stats()
+			s.closed.Malformed += last.Malformed
+			s.closed.BytesSent += last.BytesSent
 		}
 	}
 }
 
 func (s *servers) Describe(descs chan<- *prometheus.Desc) {
 	descs <- malformedDesc
+	descs <- bandwidthDesc
+	descs <- sentDesc
 	for _, g := range gauges {
 		descs <- g.desc
 	}
@@ -76,6 +82,12 @@ func (s *servers) Describe(descs chan<- *prometheus.Desc) {
 func (s *servers) Collect(metrics chan<- prometheus.Metric) {
 	total, running := s.total()
 	metrics <- prometheus.MustNewConstMetric(malformedDesc, prometheus.CounterValue, float64(total.Malformed))
+	if total.Bandwidth > 0 {
+		metrics <- prometheus.MustNewConstMetric(bandwidthDesc, prometheus.GaugeValue, total.Bandwidth)
+	}
+	if total.Bandwidth > 0 || total.BytesSent > 0 {
+		metrics <- prometheus.MustNewConstMetric(sentDesc, prometheus.CounterValue, float64(total.BytesSent))
+	}
 	if running {
 		for _, g := range gauges {
 			metrics <- prometheus.MustNewConstMetric(g.desc, prometheus.GaugeValue, g.value(&total))
@@ -86,10 +98,12 @@ func (s *servers) Collect(metrics chan<- prometheus.Metric) {
 func (s *servers) total() (total congestion.ServerStats, running bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	total.Malformed = s.malformed
+	total = s.closed
 	for i, stats := range s.attached {
 		one := (*stats)()
 		total.Malformed += one.Malformed
+		total.BytesSent += one.BytesSent
+		total.Bandwidth += one.Bandwidth
 		total.Waiting += one.Waiting
 		total.Held += one.Held
 		total.Capacity += one.Capacity

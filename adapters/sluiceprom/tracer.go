@@ -1,10 +1,12 @@
-// Package sluiceprom exports a server's decisions and state to Prometheus.
+// Package sluiceprom exports the decisions and state of servers and clients to
+// Prometheus. Package pubsubprom, below it, adds those of gossipsub.
 //
-// The only labels are the outcome and the protocol ID that a handler was
+// The only labels are the outcome, the reason and the protocol ID that a handler was
 // registered with, so peers cannot add series. The file dashboard.json, beside
-// the source, is a Grafana dashboard for these metrics:
+// the source, is a Grafana dashboard for all of them. [NewTracer] exports:
 //
 //	sluice_messages_total{protocol,outcome}  decisions: admitted, refused or policed
+//	sluice_refusals_total{protocol,reason}   why messages were refused or policed
 //	sluice_admitted_cost_total{protocol}     the cost of admitted messages
 //	sluice_wait_seconds{protocol}            their time in the waiting room
 //	sluice_malformed_streams_total           streams reset for a bad frame
@@ -15,6 +17,8 @@
 //	sluice_network_size                      N, whether given or estimated
 //	sluice_waiting_messages                  messages in the waiting room
 //	sluice_held_streams                      streams that the server has paused
+//	sluice_bandwidth_bytes_per_second        the limit on replies, if there is one
+//	sluice_sent_bytes_total                  the bytes sent under that limit
 package sluiceprom
 
 import (
@@ -46,6 +50,10 @@ func NewTracer(reg prometheus.Registerer) (congestion.Tracer, error) {
 			Namespace: namespace, Name: "messages_total",
 			Help: "Decisions on messages. A message that is tried again is counted again.",
 		}, []string{"protocol", "outcome"}),
+		refusals: prometheus.NewCounterVec(prometheus.CounterOpts{
+			Namespace: namespace, Name: "refusals_total",
+			Help: "Messages that were refused or policed, by the reason.",
+		}, []string{"protocol", "reason"}),
 		cost: prometheus.NewCounterVec(prometheus.CounterOpts{
 			Namespace: namespace, Name: "admitted_cost_total",
 			Help: "Cost of the admitted messages, as it was known on admission.",
@@ -66,8 +74,8 @@ func NewTracer(reg prometheus.Registerer) (congestion.Tracer, error) {
 
 type tracer struct {
 	servers
-	messages, cost *prometheus.CounterVec
-	wait           *prometheus.HistogramVec
+	messages, refusals, cost *prometheus.CounterVec
+	wait                     *prometheus.HistogramVec
 
 	mu     sync.RWMutex
 	series map[protocol.ID]*series
@@ -77,6 +85,7 @@ type tracer struct {
 // the hashing of its labels.
 type series struct {
 	outcomes [congestion.Policed + 1]prometheus.Counter
+	reasons  map[congestion.Reason]prometheus.Counter
 	cost     prometheus.Counter
 	wait     prometheus.Observer
 }
@@ -87,6 +96,8 @@ func (t *tracer) Decided(d congestion.Decision) {
 	if d.Outcome == congestion.Admitted {
 		s.cost.Add(d.Cost)
 		s.wait.Observe(d.Waited.Seconds())
+	} else if refusals := s.reasons[d.Reason]; refusals != nil {
+		refusals.Inc()
 	}
 }
 
@@ -103,6 +114,10 @@ func (t *tracer) seriesOf(id protocol.ID) *series {
 	for outcome := range s.outcomes { // all start at zero, so that rate() sees the first refusal
 		s.outcomes[outcome] = t.messages.WithLabelValues(label, congestion.Outcome(outcome).String())
 	}
+	s.reasons = make(map[congestion.Reason]prometheus.Counter)
+	for reason := congestion.NoReason + 1; reason <= congestion.SenderGone; reason++ {
+		s.reasons[reason] = t.refusals.WithLabelValues(label, reason.String())
+	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.series[id] = s
@@ -110,7 +125,7 @@ func (t *tracer) seriesOf(id protocol.ID) *series {
 }
 
 func (t *tracer) collectors() []prometheus.Collector {
-	return []prometheus.Collector{t.messages, t.cost, t.wait, &t.servers}
+	return []prometheus.Collector{t.messages, t.refusals, t.cost, t.wait, &t.servers}
 }
 
 func (t *tracer) Describe(descs chan<- *prometheus.Desc) {

@@ -2,6 +2,8 @@ package sluiceprom_test
 
 import (
 	"io"
+	"maps"
+	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -74,6 +76,8 @@ func TestMetricsAgreeWithAnOverloadedServer(t *testing.T) {
 		require.Positive(t, stats.Refused+stats.Policed)
 		require.Positive(t, samples["sluice_wait_seconds_sum /app"])
 		delete(samples, "sluice_wait_seconds_sum /app")
+		require.EqualValues(t, stats.Refused+stats.Policed, samples["sluice_refusals_total /app waited_too_long"])
+		maps.DeleteFunc(samples, func(name string, _ float64) bool { return strings.HasPrefix(name, "sluice_refusals_total") })
 		require.Equal(t, map[string]float64{
 			"sluice_messages_total admitted /app": float64(stats.Admitted),
 			"sluice_messages_total refused /app":  float64(stats.Refused),
@@ -108,6 +112,14 @@ func TestServersThatShareATracer(t *testing.T) {
 	require.EqualValues(t, 40, scrape(t, registry)["sluice_capacity"])
 	second()
 	require.Equal(t, map[string]float64{"sluice_malformed_streams_total": 5}, scrape(t, registry))
+}
+
+func TestBandwidth(t *testing.T) {
+	tracer, registry := newTracer(t)
+	detach := tracer.Attach(func() congestion.ServerStats { return congestion.ServerStats{Bandwidth: 1e6, BytesSent: 7} })
+	require.Subset(t, scrape(t, registry), map[string]float64{"sluice_bandwidth_bytes_per_second": 1e6, "sluice_sent_bytes_total": 7})
+	detach()
+	require.Equal(t, map[string]float64{"sluice_malformed_streams_total": 0, "sluice_sent_bytes_total": 7}, scrape(t, registry))
 }
 
 func TestRegistration(t *testing.T) {
