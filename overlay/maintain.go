@@ -47,7 +47,7 @@ func (n *Node) maintain() {
 	}
 }
 
-// sweep reports whether the node still holds messages.
+// sweep reports whether the node still holds messages, or has senders waiting.
 func (n *Node) sweep(now time.Time) (busy bool) {
 	n.own.age(now)
 	for _, q := range slices.Collect(n.queues) {
@@ -57,7 +57,7 @@ func (n *Node) sweep(now time.Time) (busy bool) {
 		n.evict(now, q)
 		busy = busy || q.length > 0 || q.serving != nil
 	}
-	return busy || n.own.length+n.relayed.length > 0
+	return busy || n.own.length+n.relayed.length+n.senders.length > 0
 }
 
 // evict drops the expired messages of a queue, and returns to their sources

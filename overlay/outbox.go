@@ -11,72 +11,42 @@ const (
 	// maxBacklog is the most messages of its own that a node has under way.
 	maxBacklog = 1024
 	// maxIdleFlows is the most flows that an outbox remembers without a message.
-	maxIdleFlows = 64
-	// maxPause is the longest that a flow rests after a message came back.
-	maxPause = 4 * time.Second
-	// overdue is the age from which a message takes up only its own flow's window.
-	overdue = 2 * maxWait
+	maxIdleFlows = 256
 )
 
 // outbox keeps each message of a source until its result comes, and decides when
 // the next may start. It does no I/O and has no lock.
 //
-// A message needs room in two windows: the outbox's, which answers to the
-// network as a whole, and its flow's, which answers to one destination. The
-// outbox's is the larger, so no one flow can fill it.
+// A message needs room in its flow, which answers to one destination, and in the
+// budget, which answers to the network as a whole.
 type outbox struct {
-	window window
+	budget budget
 	flows  []*flow // the latest last
 	length int
-	recent int // messages that are not overdue
 }
 
-// flow is the messages to one destination: a key at first, and all the keys that
-// end at the same node once a result has named them.
-type flow struct {
-	keys     KeyRange
-	window   window
-	entries  []*entry // oldest first
-	returned int      // those of them that wait to be sent again
-	resume   time.Time
-}
+func newOutbox() outbox { return outbox{budget: newBudget()} }
 
-type entry struct {
-	*message
-	flow              *flow
-	accepted, started time.Time // started is the time of the latest try
-	returned, overdue bool
-}
-
-func newOutbox() outbox { return outbox{window: window{initial: 16, queued: 2, size: 16}} }
-
-func newFlow(keys KeyRange) *flow {
-	burst := 4.0
-	if keys.First != keys.Last {
-		burst *= 2
-	}
-	return &flow{keys: keys, window: window{initial: burst, queued: 1, size: burst}}
-}
-
-func (o *outbox) full(now time.Time) bool {
-	return o.length == maxBacklog || !o.window.allows(now, o.recent)
-}
+func (o *outbox) full(now time.Time) bool { return o.length == maxBacklog || !o.budget.allows(now) }
 
 func (o *outbox) hasRoom(now time.Time, key Key) bool {
 	if o.full(now) {
 		return false
 	}
 	f := o.find(key)
-	return f == nil || f.returned == 0 && f.window.allows(now, len(f.entries))
+	return f == nil || f.hasRoom(now)
 }
 
 // add keeps m. Each result raises changed, and the last one goes to done.
 func (o *outbox) add(m *message, changed signal, done func(frame.Result)) {
 	now, key := time.Now(), Key(m.Key)
-	e := &entry{message: m, accepted: now, started: now, flow: o.flowOf(key, KeyRange{key, key})}
-	e.flow.entries = append(e.flow.entries, e)
+	f := o.flowOf(key, m.ends)
+	e := &entry{message: m, flow: f, accepted: now, started: now, first: len(f.entries) == 0}
+	f.entries = append(f.entries, e)
 	o.length++
-	o.recent++
+	if e.counted = e.first; e.counted {
+		o.budget.take(now)
+	}
 	m.done = func(r frame.Result) {
 		o.settle(time.Now(), e, &r)
 		changed.raise()
@@ -92,35 +62,32 @@ func (o *outbox) settle(now time.Time, e *entry, r *frame.Result) {
 		e.flow, f.entries = f, append(f.entries, e)
 	}
 	f, took := e.flow, now.Sub(e.started)
-	if r.Status == frame.Delivered || took-r.Base > targetWait { // a quick failure is no sign of room
-		f.window.update(now, took, r.Base, len(f.entries))
-		o.window.update(now, took, r.Base, o.recent)
+	if wait := took - r.Base; r.Status == frame.Delivered || wait > targetWait { // a quick failure is no sign of room
+		change := slack(took, wait)
+		f.window.adjust(now, change, float64(len(f.entries)))
+		if e.first {
+			o.budget.hear(now, f.keys, change, len(o.flows))
+		}
 	}
-	if r.Status == frame.Returned {
-		e.returned, f.resume = true, now.Add(min(now.Sub(e.accepted)/2, maxPause))
-		f.returned++
-		return
-	}
-	f.resume = now
-	f.remove(e)
-	o.length--
-	o.retire(e)
-}
-
-// retire takes a message out of the outbox's window.
-func (o *outbox) retire(e *entry) {
-	if !e.overdue {
-		e.overdue = true
-		o.recent--
+	if f.settle(now, e, r); !e.returned {
+		o.length--
+		o.uncount(e)
 	}
 }
 
-// age retires the messages that are overdue.
+func (o *outbox) uncount(e *entry) {
+	if e.counted {
+		e.counted = false
+		o.budget.held--
+	}
+}
+
+// age frees the room of messages that have held it for maxHold.
 func (o *outbox) age(now time.Time) {
 	for _, f := range o.flows {
 		for _, e := range f.entries {
-			if now.Sub(e.accepted) >= overdue {
-				o.retire(e)
+			if now.Sub(e.accepted) >= maxHold {
+				o.uncount(e)
 			}
 		}
 	}
@@ -129,10 +96,7 @@ func (o *outbox) age(now time.Time) {
 // due returns the messages that came back and should be routed again now. That
 // includes the expired, which are dropped there.
 func (o *outbox) due(now time.Time) []*message {
-	return o.takeReturned(func(e *entry) bool {
-		f := e.flow
-		return e.expired(now) || !now.Before(f.resume) && float64(len(f.entries)-f.returned)+0.5 < f.window.size
-	})
+	return o.takeReturned(func(e *entry) bool { return e.expired(now) || e.flow.mayRetry(now) })
 }
 
 func (o *outbox) takeReturned(wanted func(*entry) bool) (taken []*message) {
@@ -187,16 +151,4 @@ func (o *outbox) flowOf(key Key, keys KeyRange) *flow {
 	}
 	o.flows = append(o.flows, f)
 	return f
-}
-
-func (f *flow) absorb(other *flow) {
-	for _, e := range other.entries {
-		e.flow = f
-	}
-	f.entries, f.returned = append(other.entries, f.entries...), f.returned+other.returned
-}
-
-func (f *flow) remove(e *entry) {
-	i := slices.Index(f.entries, e)
-	f.entries = slices.Delete(f.entries, i, i+1)
 }

@@ -39,7 +39,7 @@ func TestOutboxEndsEachMessageOnceWhateverRangesItHears(t *testing.T) {
 				later := time.Now().Add(time.Minute)
 				o.age(later)
 				away = append(away, o.due(later)...)
-				require.Zero(t, o.recent)
+				require.Zero(t, o.budget.held)
 				require.True(t, o.length == 0 || len(away) > 0, "no flow rests for ever")
 			},
 			"": func(t *rapid.T) {
@@ -63,9 +63,9 @@ func TestOutboxForgetsIdleFlows(t *testing.T) {
 func TestWindowSettlesAtOneRateAtAnyDistance(t *testing.T) {
 	const wait = 150 * time.Millisecond
 	for _, base := range []time.Duration{0, 100 * time.Millisecond, time.Second} {
-		w := window{initial: 4, queued: 1, size: 4}
+		w := newWindow(1, 4)
 		for range 10_000 {
-			w.update(time.Time{}, base+wait, base, int(w.size))
+			w.adjust(time.Time{}, slack(base+wait, wait), w.size)
 		}
 		assert.InEpsilon(t, 1/(wait-targetWait).Seconds(), w.size/(base+wait).Seconds(), 0.01)
 	}

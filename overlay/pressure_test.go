@@ -95,6 +95,12 @@ func TestOneSourceFillsTheCapacityAtAnyRoundTrip(t *testing.T) {
 				try := func() error { return r.trySend(0, 1) }
 				overlaytest.Offer(t, 2*capacity, 10*roundTrip, try) // the link opens, and its window grows
 				assert.InEpsilon(t, capacity, r.goodput(2*capacity, try), 0.05)
+
+				key := overlay.Key(1)
+				assert.Greater(t, r.goodput(2*capacity, func() error {
+					key += 2
+					return r.trySend(0, key)
+				}), 0.7*capacity, "with a new key for each message, and no Route.Keys")
 			})
 		})
 	}
@@ -149,6 +155,21 @@ func TestBadHandlerCostsOnlyItsRangeOfKeys(t *testing.T) {
 					assert.LessOrEqual(t, node.Stats().Backlog, 16)
 				}
 			})
+		})
+	}
+}
+
+func TestSlowHandlerLeavesABusySourceItsOtherKeys(t *testing.T) {
+	scale.Heavy(t)
+	for _, delay := range scale.Pick([]time.Duration{200 * time.Millisecond}, []time.Duration{50 * time.Millisecond, 200 * time.Millisecond, 2 * time.Second}) {
+		synctest.Test(t, func(t *testing.T) {
+			r := newRing(t, 4, ringOptions{capacity: 1000, adjust: slowAt(3, delay), route: byQuarters})
+			rng := rand.New(rand.NewPCG(1, 2))
+			goodput := r.goodput(200, func() error {
+				_ = r.trySend(rng.IntN(3), overlay.Key(rng.Uint64()|3<<62))
+				return r.trySend(0, overlay.Key(1<<62+rng.Uint64N(1<<63)))
+			})
+			assert.InEpsilon(t, 200+1/delay.Seconds(), goodput, 0.03, "a handler of %v", delay)
 		})
 	}
 }

@@ -75,6 +75,7 @@ func (n *Node) send(ctx context.Context, m *message) error {
 		return err
 	}
 	outcome := n.senders.wait(m)
+	n.changed.raise() // room also comes with time
 	n.mu.Unlock()
 	select {
 	case err := <-outcome:
@@ -106,7 +107,7 @@ func (n *Node) accept(m *message) error {
 		return err
 	}
 	n.stats.Accepted++
-	m.Payload, m.queued = bytes.Clone(m.Payload), time.Now()
+	m.Payload, m.queued, m.ends = bytes.Clone(m.Payload), time.Now(), route.Keys
 	n.own.add(m, n.changed, m.done)
 	n.enqueue(m, &route)
 	return nil

@@ -10,39 +10,48 @@ const (
 	windowLife = 5 * time.Second
 )
 
-// window limits the messages that a source has under way, by how long they wait
-// in queues. It is the rule of FAST TCP, and settles where
-//
-//	rate × (wait − targetWait) = queued.
-//
-// Sources behind one bottleneck see the same wait, so they get the same rate
-// however far away they are.
+// window is a limit on what a source has under way.
 type window struct {
-	initial float64 // the size at rest, and so the largest burst
-	queued  float64 // the messages to keep in queues
+	least, initial float64 // initial is the size at rest, and so the largest burst
 
 	size    float64
 	updated time.Time
 }
 
-// allows reports whether there is room beside the messages under way.
-func (w *window) allows(now time.Time, underWay int) bool {
-	if underWay == 0 && now.Sub(w.updated) > windowLife {
-		w.size, w.updated = w.initial, now
-	}
-	return float64(underWay)+0.5 < w.size
+func newWindow(least, initial float64) window {
+	return window{least: least, initial: initial, size: initial}
 }
 
-// update applies a message that took some time, of which it spent base outside
-// queues. A window that is mostly unused grows no larger than it began.
-func (w *window) update(now time.Time, took, base time.Duration, underWay int) {
-	spare := targetWait - max(took-base, 0)
-	change := w.queued / w.size
-	if spare > 0 {
-		change += float64(spare) / float64(targetWait)
-	} else {
-		change += float64(spare) / float64(took)
+// allows reports whether there is room beside what is in use.
+func (w *window) allows(now time.Time, used float64) bool {
+	if used < 1 && now.Sub(w.updated) > windowLife {
+		w.size, w.updated = w.initial, now
 	}
-	most := max(w.size, w.initial, 2*float64(underWay)+w.queued)
-	w.size, w.updated = max(1, min(w.size+min(change, 1), most)), now
+	return used+0.5 < w.size
+}
+
+// adjust adds one for each window's worth of calls, and a change. It trims a
+// window that shrinks fast to what is in use, and one that is mostly unused grows no
+// larger than it began.
+func (w *window) adjust(now time.Time, change, used float64) {
+	most := max(w.size, w.initial, 2*used+1)
+	if change += 1 / w.size; change < -0.5 {
+		most = used + 1
+	}
+	w.size, w.updated = max(w.least, min(w.size+min(change, 1), most)), now
+}
+
+// slack turns the time that a message took, and the part of that which it spent
+// in queues, into a change of a window: from 1 without a wait, through 0 at
+// targetWait, towards −1. It is the rule of FAST TCP, and settles where
+//
+//	rate × (wait − targetWait) = 1.
+//
+// Sources behind one bottleneck see the same wait, so they get the same rate
+// however far away they are.
+func slack(took, wait time.Duration) float64 {
+	if wait <= targetWait {
+		return float64(targetWait-max(wait, 0)) / float64(targetWait)
+	}
+	return float64(targetWait-wait) / float64(took)
 }

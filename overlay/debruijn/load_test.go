@@ -34,15 +34,16 @@ func (c *cluster) measure(perSecond float64, try func() error) []overlaytest.Ent
 	return slices.DeleteFunc(c.ledger.DeliveredSince(start), func(e overlaytest.Entry) bool { return e.Hops == 0 })
 }
 
-// sweep raises the load in steps to ten times the nominal one, and returns the
-// goodput there as a fraction of the peak.
-func (c *cluster) sweep() (kept float64) {
-	var goodput, peak float64
-	for _, multiple := range scale.Pick([]float64{0.5, 1, 10}, []float64{0.25, 0.5, 1, 2, 10}) {
-		delivered := c.measure(multiple*nominal, c.trySendAnywhere)
-		goodput = float64(len(delivered)) / window.Seconds()
-		peak = max(peak, goodput)
+// outcome is what came of one load.
+type outcome struct {
+	multiple, goodput, fairness float64
+	p99                         time.Duration
+}
 
+// sweep raises the load in steps to ten times the nominal one.
+func (c *cluster) sweep() (outcomes []outcome) {
+	for _, multiple := range scale.Pick([]float64{1, 10}, []float64{0.25, 0.5, 1, 2, 10}) {
+		delivered := c.measure(multiple*nominal, c.trySendAnywhere)
 		shares, hops, delays, queued := make([]int, len(c.members)), 0, []time.Duration{}, 0
 		for _, e := range delivered {
 			shares[e.Source]++
@@ -52,11 +53,13 @@ func (c *cluster) sweep() (kept float64) {
 		for _, m := range c.members {
 			queued = max(queued, m.Stats().Queued)
 		}
+		o := outcome{multiple, float64(len(delivered)) / window.Seconds(), stats.Jain(shares), stats.Quantile(delays, 0.99)}
+		outcomes = append(outcomes, o)
 		c.t.Logf("%d nodes, %5.2f× load (%.0f/s): goodput %.0f/s, %.1f hops, Jain %.2f, delay p50 %v p99 %v, longest queue %d",
-			len(c.members), multiple, multiple*nominal, goodput, float64(hops)/float64(len(delivered)), stats.Jain(shares),
-			stats.Quantile(delays, 0.5).Round(time.Millisecond), stats.Quantile(delays, 0.99).Round(time.Millisecond), queued)
+			len(c.members), multiple, multiple*nominal, o.goodput, float64(hops)/float64(len(delivered)), o.fairness,
+			stats.Quantile(delays, 0.5).Round(time.Millisecond), o.p99.Round(time.Millisecond), queued)
 	}
-	return goodput / peak
+	return outcomes
 }
 
 func (c *cluster) totals() (accepted, lost uint64) {
@@ -67,12 +70,10 @@ func (c *cluster) totals() (accepted, lost uint64) {
 	return accepted, lost
 }
 
-func TestOverloadKeepsGoodputAndLosesNothing(t *testing.T) {
-	scale.Heavy(t)
+func sweepWithControl(t *testing.T) (outcomes []outcome) {
 	synctest.Test(t, func(t *testing.T) {
 		c := newCluster(t, loadSize, nil)
-		kept := c.sweep()
-		assert.GreaterOrEqual(t, kept, 0.85)
+		outcomes = c.sweep()
 		assert.True(t, c.ringIsWhole(), "upkeep survives overload")
 
 		// The graph has cycles and was saturated, so a deadlock would show here.
@@ -84,21 +85,35 @@ func TestOverloadKeepsGoodputAndLosesNothing(t *testing.T) {
 		accepted, lost := c.totals()
 		assert.Len(t, delivered, int(accepted))
 		assert.Zero(t, lost)
-		t.Logf("kept %.0f%% of the peak; all %d accepted were delivered once, the last after %v", 100*kept, accepted, time.Since(stopped))
+		t.Logf("all %d accepted were delivered once, the last after %v", accepted, time.Since(stopped))
 	})
+	return outcomes
 }
 
-func TestOverloadWithoutControlLosesMostMessages(t *testing.T) {
-	scale.Heavy(t)
+func sweepWithoutControl(t *testing.T) (outcomes []outcome) {
 	synctest.Test(t, func(t *testing.T) {
 		c := newCluster(t, loadSize, func(config *overlay.Config) { config.Server, config.DropAbove = nil, capacity })
-		kept := c.sweep()
+		outcomes = c.sweep()
 		time.Sleep(5 * time.Second)
 		accepted, lost := c.totals()
-		t.Logf("kept %.0f%% of the peak; %d of %d accepted were dropped", 100*kept, lost, accepted)
+		t.Logf("without control, %d of %d accepted were dropped", lost, accepted)
 		assert.Greater(t, lost, accepted/2)
 		assert.Len(t, c.ledger.DeliveredSince(time.Time{}), int(accepted-lost), "every loss is counted")
 	})
+	return outcomes
+}
+
+func TestControlKeepsGoodputAtEveryLoadAndLosesNothing(t *testing.T) {
+	scale.Heavy(t)
+	on, off := sweepWithControl(t), sweepWithoutControl(t)
+	last := on[len(on)-1]
+	for i, o := range on {
+		// Below saturation both deliver all, but for what crosses the ends of the window.
+		assert.GreaterOrEqual(t, o.goodput, 0.99*off[i].goodput, "at %g×", o.multiple)
+		assert.GreaterOrEqual(t, last.goodput, 0.9*o.goodput, "at %g×", o.multiple)
+		assert.GreaterOrEqual(t, o.fairness, 0.9, "at %g×", o.multiple)
+		assert.Less(t, o.p99, 3*time.Second, "at %g×", o.multiple)
+	}
 }
 
 // besideHotKey runs a fresh overlay in which each message to a random key comes
