@@ -10,7 +10,7 @@ import (
 	"time"
 )
 
-// These return the parsers of flags whose stock ones would misread a value, or
+// These return the parsers of flags whose standard ones would misread a value, or
 // not say what is wrong with it.
 
 // whole reads a number that is not negative. Leading zeros do not make it octal.
