@@ -1,7 +1,6 @@
 package overlay
 
 import (
-	"math"
 	"slices"
 	"time"
 )
@@ -15,9 +14,6 @@ const (
 	calmTime, calmRun = 3 * time.Second, 100
 	// backoff is the most of its size that the budget loses by one result.
 	backoff = 1.0 / 8
-	// manyDestinations is the number from which all of backoff applies. Fewer
-	// are limited well enough by their flows, and need fewer forwarders.
-	manyDestinations = 100
 )
 
 // budget is a source's window over all destinations. In congestion it grows by
@@ -46,14 +42,13 @@ func (b *budget) take(now time.Time) {
 	b.starts.mark(now)
 }
 
-// hear applies the slack of a message to one of so many destinations.
-func (b *budget) hear(now time.Time, to KeyRange, change float64, destinations int) {
+// hear applies the slack of a message to a destination. For breadth, see [outbox.breadth].
+func (b *budget) hear(now time.Time, to KeyRange, change, breadth float64) {
 	switch b.since++; {
 	case change < 0 && slices.Contains(b.slow[:], to):
 		return
 	case change < 0:
 		b.slow, b.congested, b.since = [2]KeyRange{to, b.slow[0]}, now, 0
-		breadth := math.Pow(min(float64(destinations)/manyDestinations, 1), 3)
 		change *= min(backoff*breadth*b.window.size, 1)
 	case b.since < calmRun && now.Sub(b.congested) < calmTime:
 		change = 0

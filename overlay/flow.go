@@ -12,7 +12,7 @@ const (
 	maxPause = 4 * time.Second
 	// A destination with enough sources has a long queue even if each sends one
 	// message at a time. So a flow whose only message waited over longWait rests
-	// for restFactor times the excess, up to maxRest.
+	// for up to restFactor times the excess, and no more than maxRest.
 	longWait, restFactor, maxRest = 250 * time.Millisecond, 10, 10 * time.Second
 )
 
@@ -55,7 +55,7 @@ func (f *flow) mayRetry(now time.Time) bool {
 }
 
 // settle applies a result. The entry stays only if its message was returned.
-func (f *flow) settle(now time.Time, e *entry, r *frame.Result) {
+func (f *flow) settle(now time.Time, e *entry, r *frame.Result, breadth float64) {
 	if r.Status == frame.Returned {
 		e.returned, f.resume = true, now.Add(min(now.Sub(e.accepted)/2, maxPause))
 		f.returned++
@@ -69,7 +69,7 @@ func (f *flow) settle(now time.Time, e *entry, r *frame.Result) {
 	// One long wait may have been an outage, and one behind a slow handler is no long queue.
 	wait := now.Sub(e.accepted) - r.Base
 	if excess := min(wait, f.wait) - max(longWait, r.Base); excess > 0 && e.first && len(f.entries) == 0 {
-		f.resume = now.Add(min(restFactor*excess, maxRest))
+		f.resume = now.Add(min(time.Duration(restFactor*breadth*float64(excess)), maxRest))
 		f.window.updated = f.resume
 	}
 	f.wait = wait

@@ -1,6 +1,7 @@
 package overlay
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -12,6 +13,8 @@ const (
 	maxBacklog = 1024
 	// maxIdleFlows is the most flows that an outbox remembers without a message.
 	maxIdleFlows = 256
+	// manyDestinations is the number of flows that makes a breadth of 1.
+	manyDestinations = 100
 )
 
 // outbox keeps each message of a source until its result comes, and decides when
@@ -66,13 +69,20 @@ func (o *outbox) settle(now time.Time, e *entry, r *frame.Result) {
 		change := slack(took, wait)
 		f.window.adjust(now, change, float64(len(f.entries)))
 		if e.first {
-			o.budget.hear(now, f.keys, change, len(o.flows))
+			o.budget.hear(now, f.keys, change, o.breadth())
 		}
 	}
-	if f.settle(now, e, r); !e.returned {
+	if f.settle(now, e, r, o.breadth()); !e.returned {
 		o.length--
 		o.uncount(e)
 	}
+}
+
+// breadth, from 0 to 1, scales the budget's backoff and the rests of flows. With
+// few destinations, the flows' windows are enough and both would cost goodput.
+// With many, one message in each flow is already more than a network can carry.
+func (o *outbox) breadth() float64 {
+	return math.Pow(min(float64(len(o.flows))/manyDestinations, 1), 3)
 }
 
 func (o *outbox) uncount(e *entry) {

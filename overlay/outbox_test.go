@@ -87,3 +87,35 @@ func TestOnlyTheFarthestMessagePassesFullSlotsOfVersion1(t *testing.T) {
 	}
 	assert.Len(t, s.slots.held, maxUncredited-1, "within what a receiver allows")
 }
+
+func TestBudgetYieldsToManySlowDestinationsButNotToTwo(t *testing.T) {
+	sizeAfter := func(slow Key) float64 {
+		b, now := newBudget(), time.Now()
+		for b.allows(now) {
+			b.take(now)
+		}
+		for i := range Key(100) {
+			b.hear(now, KeyRange{i % slow, i % slow}, -0.8, 1)
+		}
+		return b.window.size
+	}
+	assert.Less(t, sizeAfter(20), 4.0)
+	assert.Greater(t, sizeAfter(2), 14.0)
+}
+
+func TestFlowRestsOnlyAfterRepeatedLongWaits(t *testing.T) {
+	f, now := newFlow(KeyRange{}), time.Now()
+	arrive := func(wait time.Duration) {
+		e := &entry{accepted: now, first: true}
+		f.entries, now = append(f.entries, e), now.Add(wait)
+		f.settle(now, e, &frame.Result{}, 1)
+	}
+	arrive(time.Hour)
+	assert.True(t, f.hasRoom(now), "after an outage")
+	arrive(time.Second)
+	assert.False(t, f.hasRoom(now.Add(time.Second)))
+	now = now.Add(maxRest)
+	assert.True(t, f.hasRoom(now))
+	arrive(0)
+	assert.True(t, f.hasRoom(now))
+}

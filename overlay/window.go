@@ -30,9 +30,9 @@ func (w *window) allows(now time.Time, used float64) bool {
 	return used+0.5 < w.size
 }
 
-// adjust adds one for each window's worth of calls, and a change. It trims a
-// window that shrinks fast to what is in use, and one that is mostly unused grows no
-// larger than it began.
+// adjust adds a change, and one more for each window's worth of calls. A window
+// that shrinks fast first loses its unused part, and one that is mostly unused
+// grows no larger than it began.
 func (w *window) adjust(now time.Time, change, used float64) {
 	most := max(w.size, w.initial, 2*used+1)
 	if change += 1 / w.size; change < -0.5 {

@@ -5,6 +5,8 @@
 // hash of its peer ID, and owns the keys from there up to the next node. Its
 // edges lead to that successor, and to the nodes that own its arc doubled.
 // Doubling a position shifts in one bit of the key, so each hop fixes one bit.
+// Arcs differ in length, so the nodes around a point share its forwarding, as in
+// Naor and Wieder's overlapping construction.
 //
 // Nodes join through any member and repair the ring when others fail, with no
 // global view. Each estimates N from the spacing of its successors, and passes

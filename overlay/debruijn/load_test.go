@@ -27,7 +27,7 @@ var (
 
 // measure offers a load, and returns what was delivered once it had warmed up.
 // It leaves out messages whose source owns their key, which cost nothing.
-func (c *cluster) measure(perSecond float64, try func() error) []overlaytest.Entry {
+func (c *cluster) measure(perSecond float64, warmUp time.Duration, try func() error) []overlaytest.Entry {
 	overlaytest.Offer(c.t, perSecond, warmUp, try)
 	start := time.Now()
 	overlaytest.Offer(c.t, perSecond, window, try)
@@ -41,9 +41,9 @@ type outcome struct {
 }
 
 // sweep raises the load in steps to ten times the nominal one.
-func (c *cluster) sweep() (outcomes []outcome) {
+func (c *cluster) sweep(warmUp time.Duration) (outcomes []outcome) {
 	for _, multiple := range scale.Pick([]float64{1, 10}, []float64{0.25, 0.5, 1, 2, 10}) {
-		delivered := c.measure(multiple*nominal, c.trySendAnywhere)
+		delivered := c.measure(multiple*nominal, warmUp, c.trySendAnywhere)
 		shares, hops, delays, queued := make([]int, len(c.members)), 0, []time.Duration{}, 0
 		for _, e := range delivered {
 			shares[e.Source]++
@@ -73,7 +73,7 @@ func (c *cluster) totals() (accepted, lost uint64) {
 func sweepWithControl(t *testing.T) (outcomes []outcome) {
 	synctest.Test(t, func(t *testing.T) {
 		c := newCluster(t, loadSize, nil)
-		outcomes = c.sweep()
+		outcomes = c.sweep(warmUp)
 		assert.True(t, c.ringIsWhole(), "upkeep survives overload")
 
 		// The graph has cycles and was saturated, so a deadlock would show here.
@@ -93,7 +93,7 @@ func sweepWithControl(t *testing.T) (outcomes []outcome) {
 func sweepWithoutControl(t *testing.T) (outcomes []outcome) {
 	synctest.Test(t, func(t *testing.T) {
 		c := newCluster(t, loadSize, func(config *overlay.Config) { config.Server, config.DropAbove = nil, capacity })
-		outcomes = c.sweep()
+		outcomes = c.sweep(warmUp / 4) // it has no windows to settle
 		time.Sleep(5 * time.Second)
 		accepted, lost := c.totals()
 		t.Logf("without control, %d of %d accepted were dropped", lost, accepted)
@@ -105,7 +105,12 @@ func sweepWithoutControl(t *testing.T) (outcomes []outcome) {
 
 func TestControlKeepsGoodputAtEveryLoadAndLosesNothing(t *testing.T) {
 	scale.Heavy(t)
-	on, off := sweepWithControl(t), sweepWithoutControl(t)
+	var on, off []outcome
+	t.Run("on", func(t *testing.T) { on = sweepWithControl(t) })
+	t.Run("off", func(t *testing.T) { off = sweepWithoutControl(t) })
+	if on == nil || off == nil { // -run chose one, or it failed
+		return
+	}
 	last := on[len(on)-1]
 	for i, o := range on {
 		// Below saturation both deliver all, but for what crosses the ends of the window.
@@ -122,7 +127,7 @@ func besideHotKey(t *testing.T, perSecond float64, hotForEach int) (others, hot 
 	synctest.Test(t, func(t *testing.T) {
 		c, key := newCluster(t, loadSize, nil), overlay.KeyOf([]byte("hot"))
 		hotSources := rand.New(rand.NewPCG(3, 4)) // the other messages are the same in every run
-		for _, e := range c.measure(perSecond, func() error {
+		for _, e := range c.measure(perSecond, warmUp, func() error {
 			for range hotForEach {
 				_ = c.trySendFrom(hotSources.IntN(loadSize), key)
 			}

@@ -40,6 +40,7 @@ func (c *cluster) measure(multiple float64) (goodput, fairness float64) {
 		depth, queued = max(depth, m.Position().Depth), max(queued, m.Stats().Queued)
 	}
 	goodput, fairness = float64(len(delivered))/window.Seconds(), stats.Jain(shares)
+	assert.Less(c.t, stats.Quantile(delays, 0.99), 1500*time.Millisecond)
 	c.t.Logf("%d nodes, depth %d, %g× load: goodput %.0f/s of %g, Jain %.3f, delay p50 %v p99 %v, longest queue %d",
 		len(c.members), depth, multiple, goodput, c.capacity, fairness,
 		stats.Quantile(delays, 0.5).Round(time.Millisecond), stats.Quantile(delays, 0.99).Round(time.Millisecond), queued)
