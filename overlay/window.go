@@ -1,6 +1,9 @@
 package overlay
 
-import "time"
+import (
+	"math"
+	"time"
+)
 
 const (
 	// targetWait is the time in queues, over its whole way, that a message may
@@ -30,12 +33,13 @@ func (w *window) allows(now time.Time, used float64) bool {
 	return used+0.5 < w.size
 }
 
-// adjust adds a change, and one more for each window's worth of calls. A window
-// that shrinks fast first loses its unused part, and one that is mostly unused
-// grows no larger than it began.
+// adjust adds a change, and one more for each window's worth of calls. That
+// counts whole messages, so a size between two alternates between them and is
+// right on average. A window that shrinks fast first loses its unused part, and
+// one that is mostly unused grows no larger than it began.
 func (w *window) adjust(now time.Time, change, used float64) {
 	most := max(w.size, w.initial, 2*used+1)
-	if change += 1 / w.size; change < -0.5 {
+	if change += 1 / math.Round(w.size); change < -0.5 {
 		most = used + 1
 	}
 	w.size, w.updated = max(w.least, min(w.size+min(change, 1), most)), now
