@@ -1,6 +1,7 @@
 package overlay
 
 import (
+	"math"
 	"slices"
 	"testing"
 	"time"
@@ -62,12 +63,14 @@ func TestOutboxForgetsIdleFlows(t *testing.T) {
 
 func TestWindowSettlesAtOneRateAtAnyDistance(t *testing.T) {
 	const wait = 150 * time.Millisecond
-	for _, base := range []time.Duration{0, 100 * time.Millisecond, time.Second} {
-		w := newWindow(1, 4)
-		for range 10_000 {
+	for _, base := range []time.Duration{0, 120 * time.Millisecond, time.Second} {
+		const messages = 100_000
+		w, seconds := newWindow(1, 4), 0.0
+		for range messages {
+			seconds += (base + wait).Seconds() / math.Round(w.size)
 			w.adjust(time.Time{}, slack(base+wait, wait), w.size)
 		}
-		assert.InEpsilon(t, 1/(wait-targetWait).Seconds(), w.size/(base+wait).Seconds(), 0.01)
+		assert.InEpsilon(t, 1/(wait-targetWait).Seconds(), messages/seconds, 0.01)
 	}
 }
 

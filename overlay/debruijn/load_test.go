@@ -117,7 +117,8 @@ func TestControlKeepsGoodputAtEveryLoadAndLosesNothing(t *testing.T) {
 		assert.GreaterOrEqual(t, o.goodput, 0.99*off[i].goodput, "at %g×", o.multiple)
 		assert.GreaterOrEqual(t, last.goodput, 0.9*o.goodput, "at %g×", o.multiple)
 		assert.GreaterOrEqual(t, o.fairness, 0.9, "at %g×", o.multiple)
-		assert.Less(t, o.p99, 3*time.Second, "at %g×", o.multiple)
+		// The quick run still sees the last of the sources' first bursts.
+		assert.Less(t, o.p99, scale.Pick(warmUp, 3*time.Second), "at %g×", o.multiple)
 	}
 }
 
