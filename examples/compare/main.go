@@ -61,7 +61,7 @@ func playAll(ctx context.Context, o options, stdout io.Writer) (matches []report
 		if err != nil {
 			return nil, err
 		}
-		fmt.Fprintln(stdout, m.Table())
+		fmt.Fprintln(stdout, report.Table(m))
 		matches = append(matches, m)
 	}
 	return matches, nil

@@ -12,7 +12,8 @@ import (
 	"github.com/sluice-p2p/sluice/examples/compare/internal/trial"
 )
 
-// play runs one workload against each contender, as many at once as there are cores.
+// play runs one workload against each contender, as many at once as there are
+// cores, unless the workload needs those itself.
 func play(ctx context.Context, o options, w trial.Workload) (report.Match, error) {
 	m := report.Match{Setup: o.setup, Workload: w, Loopback: o.loopback}
 	for _, c := range o.contenders {
@@ -30,6 +31,9 @@ func play(ctx context.Context, o options, w trial.Workload) (report.Match, error
 
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(runtime.GOMAXPROCS(0))
+	if w.CPU {
+		group.SetLimit(1)
+	}
 	for i := range m.Results {
 		r := &m.Results[i]
 		group.Go(func() (err error) {

@@ -7,86 +7,75 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
-	"time"
+	"strings"
 
 	"github.com/klauspost/cpuid/v2"
 
 	"github.com/sluice-p2p/sluice/examples/compare/internal/admission"
 	"github.com/sluice-p2p/sluice/examples/compare/internal/report"
-	"github.com/sluice-p2p/sluice/examples/compare/internal/trial"
 )
 
-const (
-	// raceRounds is how many rounds the cost of a decision is a median of.
-	raceRounds = 101
-	// loopbackSettle saves real time on a workload that has no event.
-	loopbackSettle = 3 * time.Second
-)
+// raceRounds is how many rounds the cost of a decision is a median of.
+const raceRounds = 101
 
-// refresh rewrites the tables of comparison.md, and its chart, once everything
-// is measured.
+// refresh rewrites sections of comparison.md, each as soon as it is measured.
 func refresh(ctx context.Context, o options, stdout io.Writer) error {
 	page := filepath.Join(o.refresh, "comparison.md")
-	sections := emptySections()
-	if _, err := spliced(page, sections); err != nil { // fail before the work, not after
-		return err
+	for _, s := range o.sections {
+		if _, err := spliced(page, s.name, ""); err != nil { // fail before the work, not after
+			return err
+		}
 	}
-
-	sections["machine"] = machine()
-	var err error
-	if sections["admission"], err = admissionTable(); err != nil {
-		return err
+	for _, s := range o.sections {
+		text, err := s.measure(ctx, o.refresh, stdout)
+		if err != nil {
+			return err
+		}
+		document, err := spliced(page, s.name, text)
+		if err != nil {
+			return err
+		}
+		if err := os.WriteFile(page, []byte(document), 0o644); err != nil {
+			return err
+		}
 	}
-	fmt.Fprintf(stdout, "The cost of a decision\n\n%s\n", sections["admission"])
-
-	virtual, err := playAll(ctx, o, stdout)
-	if err != nil {
-		return err
-	}
-	for _, m := range virtual {
-		sections[m.Workload.Name] = m.Table()
-	}
-
-	o.loopback, o.workloads, o.setup.Settle = true, o.workloads[:1], loopbackSettle
-	loopback, err := playAll(ctx, o, stdout)
-	if err != nil {
-		return err
-	}
-	sections["loopback"] = loopback[0].Table()
-
-	document, err := spliced(page, sections)
-	if err != nil {
-		return err
-	}
-	images := filepath.Join(o.refresh, "img")
-	if err := os.MkdirAll(images, 0o755); err != nil {
-		return err
-	}
-	if err := virtual[0].SaveChart(filepath.Join(images, "compare.png")); err != nil {
-		return err
-	}
-	return os.WriteFile(page, []byte(document), 0o644)
+	return nil
 }
 
-func emptySections() map[string]string {
-	sections := map[string]string{"machine": "", "admission": "", "loopback": ""}
-	for _, name := range trial.WorkloadNames() {
-		sections[name] = ""
+// measure returns the section's text, and draws its chart if it has one.
+func (s section) measure(ctx context.Context, docs string, stdout io.Writer) (string, error) {
+	switch s.name {
+	case machineSection:
+		return machine(), nil
+	case admissionSection:
+		return admissionTable()
 	}
-	return sections
+	o, err := parseFlags(strings.Fields(s.args), io.Discard)
+	if err != nil {
+		return "", err
+	}
+	matches, err := playAll(ctx, o, stdout)
+	if err != nil {
+		return "", err
+	}
+	if s.name == chartSection {
+		images := filepath.Join(docs, "img")
+		if err = os.MkdirAll(images, 0o755); err == nil {
+			err = matches[0].SaveChart(filepath.Join(images, "compare.png"))
+		}
+	}
+	return fmt.Sprintf("`go run . %s`\n\n%s", s.args, report.Table(matches...)), err
 }
 
-// spliced returns the page with new text in the named sections.
-func spliced(page string, sections map[string]string) (string, error) {
+// spliced returns the page with new text in the named section.
+func spliced(page, name, text string) (string, error) {
 	raw, err := os.ReadFile(page)
 	if err != nil {
 		return "", err
 	}
-	document := string(raw)
-	for name, text := range sections {
-		if document, err = report.Splice(document, name, text); err != nil {
-			return "", fmt.Errorf("%s: %w", page, err)
-		}
+	document, err := report.Splice(string(raw), name, text)
+	if err != nil {
+		return "", fmt.Errorf("%s: %w", page, err)
 	}
 	return document, nil
 }

@@ -17,6 +17,9 @@ import (
 // Protocol is what every contender serves, with a stream for each request.
 const Protocol protocol.ID = "/compare/1.0.0"
 
+// Control names the contender that is no limiter at all.
+const Control = "plain"
+
 // Facts are what an operator could know before a trial. Each contender takes
 // the ones that it has a setting for.
 type Facts struct {
@@ -35,6 +38,8 @@ type Facts struct {
 	Concurrency int
 	// Backoff is the mean pause before a rival's client first tries again.
 	Backoff time.Duration
+	// Once means that no client tries again.
+	Once bool
 }
 
 // room is the length of a queue that has a place for every honest request.
@@ -43,8 +48,8 @@ func (f Facts) room() int { return f.Clients * f.Concurrency }
 // Exchange makes one request on a stream, and reads the reply.
 type Exchange func(network.Stream) error
 
-// Send delivers one request, and tries again after a refusal until ctx ends.
-// It is safe for concurrent use.
+// Send delivers one request. Unless [Facts.Once] is set, it tries again after a
+// refusal until ctx ends. It is safe for concurrent use.
 type Send func(ctx context.Context, exchange Exchange) error
 
 // Contender is a way to keep a server within its capacity. What its functions
@@ -56,6 +61,8 @@ type Contender struct {
 	Ours bool
 	// NeedsSubnets means that it works only if each client has a subnet of its own.
 	NeedsSubnets bool
+	// HalfPlain means that half of the clients dial as the control does.
+	HalfPlain bool
 
 	// Serve puts handler behind the contender, on h.
 	Serve func(h host.Host, facts Facts, handler network.StreamHandler) error
@@ -66,10 +73,15 @@ type Contender struct {
 // All returns the contenders in the order of the reports.
 func All() []Contender {
 	return []Contender{
-		{Name: "sluice", Title: "Sluice", Ours: true, Serve: serveSluice, Dial: dialSluice},
-		{Name: "sluice-auto", Title: "Sluice, capacity not given", Ours: true, Serve: serveSluiceAuto, Dial: dialSluice},
+		{Name: Control, Title: "Plain host", Serve: servePlain, Dial: dialWithBackoff},
+		{Name: "sluice-server", Title: "Sluice: server only", Ours: true, Serve: serveSluice, Dial: dialWithBackoff},
+		{Name: "sluice-half", Title: "Sluice: half of clients", Ours: true, HalfPlain: true, Serve: serveSluice, Dial: dialSluice},
+		{Name: "sluice", Title: "Sluice: all clients", Ours: true, Serve: serveSluice, Dial: dialSluice},
+		{Name: "sluice-auto-server", Title: "Sluice: server only, no capacity", Ours: true, Serve: serveSluiceAuto, Dial: dialWithBackoff},
+		{Name: "sluice-auto", Title: "Sluice: all clients, no capacity", Ours: true, Serve: serveSluiceAuto, Dial: dialSluice},
 		{Name: "fair", Title: "Fair queue", Serve: serveFairQueue(0), Dial: dialWithBackoff},
 		{Name: "fair-credit", Title: "Fair queue with credit", Serve: serveFairQueue(burst), Dial: dialWithBackoff},
+		{Name: "fair-short", Title: "Fair queue, short", Serve: serveShortQueue, Dial: dialWithBackoff},
 		{Name: "delay", Title: "Delay on x/time/rate", Serve: serveDelayed, Dial: dialWithBackoff},
 		{Name: "global", Title: "x/rate, global", Serve: serveGlobalRate, Dial: dialWithBackoff},
 		{Name: "subnet", Title: "x/rate, per subnet", NeedsSubnets: true, Serve: serveSubnetRate, Dial: dialWithBackoff},

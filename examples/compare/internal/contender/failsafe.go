@@ -2,7 +2,6 @@ package contender
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
 	"github.com/failsafe-go/failsafe-go/adaptivelimiter"
@@ -39,10 +38,10 @@ func dialWithThrottler(h host.Host, facts Facts, server peer.ID) (Send, error) {
 	return func(ctx context.Context, exchange Exchange) error {
 		return retry(ctx, facts, func() error {
 			if err := throttler.AcquirePermit(); err != nil {
-				return fmt.Errorf("%w: %w", ErrRefused, err)
+				return fmt.Errorf("%w: %w", errRefused, err)
 			}
 			err := Attempt(ctx, h, server, exchange)
-			if err == nil || errors.Is(err, ErrRefused) {
+			if err == nil || Refused(err) {
 				throttler.RecordError(err)
 			}
 			return err

@@ -11,6 +11,15 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
+// shortQueue is a peer's places in a queue that is meant for requests with a deadline.
+const shortQueue = 2
+
+// serveShortQueue refuses what a longer queue would answer too late.
+func serveShortQueue(h host.Host, facts Facts, handler network.StreamHandler) error {
+	facts.Concurrency = shortQueue
+	return serveFairQueue(burst)(h, facts, handler)
+}
+
 func serveFairQueue(credit int) func(host.Host, Facts, network.StreamHandler) error {
 	return func(h host.Host, facts Facts, handler network.StreamHandler) error {
 		q := newFairQueue(facts, credit)

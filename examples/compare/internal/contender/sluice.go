@@ -30,12 +30,17 @@ func serveSluiceWith(h host.Host, handler network.StreamHandler, opts ...congest
 	return nil
 }
 
-func dialSluice(h host.Host, _ Facts, server peer.ID) (Send, error) {
+// dialSluice uses Do where requests are tried again. Otherwise it only opens the
+// streams, as a wrapped host does for an unchanged application.
+func dialSluice(h host.Host, facts Facts, server peer.ID) (Send, error) {
 	cli, err := congestion.NewClient(h)
 	if err != nil {
 		return nil, err
 	}
 	return func(ctx context.Context, exchange Exchange) error {
+		if facts.Once {
+			return Attempt(ctx, cli, server, exchange)
+		}
 		return cli.Do(ctx, server, Protocol, exchange)
 	}, nil
 }

@@ -14,5 +14,5 @@ func Splice(document, name, text string) (string, error) {
 	if !began || !ended {
 		return "", fmt.Errorf("no %s followed by %s", strings.TrimSpace(begin), end)
 	}
-	return before + begin + "\n" + text + "\n" + end + after, nil
+	return before + begin + text + end + after, nil
 }

@@ -2,20 +2,34 @@ package report
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"unicode/utf8"
 )
 
-// Table returns the match as a Markdown table.
-func (m Match) Table() string {
-	rows := [][]string{{"Contender"}}
-	for _, r := range m.Results {
-		rows = append(rows, []string{r.Contender.Title})
+// Table returns matches as one Markdown table, with the columns of them all. If
+// there are several, each comes under its workload's name.
+func Table(matches ...Match) string {
+	var columns []*column
+	headings := []string{"Contender"}
+	for _, m := range matches {
+		for _, c := range m.columns() {
+			if !slices.Contains(columns, c) {
+				columns, headings = append(columns, c), append(headings, c.heading)
+			}
+		}
 	}
-	for _, c := range m.columns() {
-		rows[0] = append(rows[0], c.heading)
-		for i, r := range m.Results {
-			rows[i+1] = append(rows[i+1], c.text(r))
+	rows := [][]string{headings}
+	for _, m := range matches {
+		if len(matches) > 1 {
+			rows = append(rows, append([]string{"**`" + m.Workload.Name + "`**"}, make([]string, len(columns))...))
+		}
+		for _, r := range m.Results {
+			row := []string{r.Contender.Title}
+			for _, c := range columns {
+				row = append(row, c.text(r))
+			}
+			rows = append(rows, row)
 		}
 	}
 	return Markdown(rows)

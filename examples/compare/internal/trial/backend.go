@@ -16,15 +16,17 @@ const (
 )
 
 // backend is the application that the contenders protect: an echo, served in
-// order of arrival by a pool of workers that each take a fixed time.
+// order of arrival by a pool of workers that each take a fixed time. With a
+// processor there is no pool, and each handler does real work instead.
 type backend struct {
 	meter                 *meter
 	refusalCost, holdCost float64
 	// workers holds, for each idle worker, how late its last sleep ended. Making
 	// that up keeps the capacity true on a real clock.
-	workers chan time.Duration
-	present atomic.Int64
-	closed  chan struct{}
+	workers   chan time.Duration
+	processor *processor
+	present   atomic.Int64
+	closed    chan struct{}
 
 	mu          sync.Mutex
 	serviceTime time.Duration
@@ -37,6 +39,9 @@ func newBackend(p Plan, m *meter) *backend {
 		workers: make(chan time.Duration, p.Workers), closed: make(chan struct{}),
 	}
 	b.refusalCost, b.holdCost = p.costs()
+	if p.Workload.CPU {
+		b.processor = new(measureProcessor())
+	}
 	for range p.Workers {
 		b.workers <- 0
 	}
@@ -54,6 +59,18 @@ func (b *backend) handle(s network.Stream) {
 		s.Reset()
 		return
 	}
+	if b.processor == nil {
+		b.occupyWorker(s)
+	} else {
+		b.meter.admit(s)
+		sum := b.processor.work(b.nextJob())
+		copy(request, sum[:])
+	}
+	_, _ = s.Write(request) // a client that misses its reply reports that itself
+	_ = s.Close()
+}
+
+func (b *backend) occupyWorker(s network.Stream) {
 	select {
 	case late := <-b.workers:
 		b.meter.admit(s)
@@ -62,8 +79,6 @@ func (b *backend) handle(s network.Stream) {
 		b.workers <- time.Since(done)
 	case <-b.closed:
 	}
-	_, _ = s.Write(request) // a client that misses its reply reports that itself
-	_ = s.Close()
 }
 
 // nextJob returns the time for one request, plus the overhead that has built up.

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"sync"
 	"time"
 
@@ -15,9 +14,6 @@ import (
 
 	"github.com/sluice-p2p/sluice/examples/compare/internal/contender"
 )
-
-// maxInFlight limits the open requests of a client that sends at a rate.
-const maxInFlight = 1024
 
 // errOver ends the requests that are open at the end of a trial.
 var errOver = errors.New("the trial is over")
@@ -30,58 +26,60 @@ type clientLog struct {
 	// measurement: its time, retries included, less the round trip. A request
 	// that is still open at the end counts with its age.
 	Delays []time.Duration
+	// Of the requests that ended during the measurement, Answers has the times of
+	// those that were answered, and Failed counts the rest.
+	Answers []time.Duration
+	Failed  int
 }
 
 // client plays one part.
 type client struct {
 	part
 	plan Plan
-	id   peer.ID
-	send contender.Send
+	dial func() (contender.Send, error)
 
-	mu     sync.Mutex
-	delays []time.Duration
+	began time.Time   // the trial
+	abort func(error) // the trial
+
+	mu  sync.Mutex
+	log clientLog
 }
 
 func newClient(p Plan, part part, h host.Host, server peer.ID) (*client, error) {
-	c := &client{part: part, plan: p, id: h.ID()}
+	name, facts := p.Contender, p.facts()
 	if part.kind == flooder {
-		c.send = func(ctx context.Context, exchange contender.Exchange) error {
-			if err := contender.Attempt(ctx, h, server, exchange); !errors.Is(err, contender.ErrRefused) {
-				return err
-			}
-			return nil
-		}
-		return c, nil
+		name, facts.Once = contender.Control, true
 	}
-	rival, err := contender.Named(p.Contender)
-	if err == nil {
-		c.send, err = rival.Dial(h, p.facts(), server)
+	rival, err := contender.Named(name)
+	if rival.HalfPlain && !part.adopter {
+		rival, err = contender.Named(contender.Control)
 	}
-	return c, err
+	dial := func() (contender.Send, error) { return rival.Dial(h, facts, server) }
+	return &client{part: part, plan: p, dial: dial, log: clientLog{Peer: h.ID(), Kind: part.kind}}, err
 }
 
 func floodersOf(clients []*client) (ids []peer.ID) {
 	for _, c := range clients {
 		if c.kind == flooder {
-			ids = append(ids, c.id)
+			ids = append(ids, c.log.Peer)
 		}
 	}
 	return ids
 }
 
-// playAll returns at the end of the trial, or once a request fails in any other
-// way than a refusal, which would make the figures meaningless.
+// playAll returns at the end of the trial, or once an honest request fails in any
+// other way than by a refusal or its deadline, which would make the figures meaningless.
 func playAll(ctx context.Context, p Plan, clients []*client, start time.Time) ([]clientLog, error) {
-	ctx, fail := context.WithCancelCause(ctx)
-	defer fail(nil)
+	ctx, abort := context.WithCancelCause(ctx)
+	defer abort(nil)
 	// The server takes its last reading before the clients abandon their requests.
-	// They get no deadline, since a contender would act on it.
-	defer time.AfterFunc(time.Until(start.Add(p.end()+tick)), func() { fail(errOver) }).Stop()
+	// The context has no deadline, since a contender would act on it.
+	defer time.AfterFunc(time.Until(start.Add(p.end()+tick)), func() { abort(errOver) }).Stop()
 
 	var wg sync.WaitGroup
 	for _, c := range clients {
-		wg.Go(func() { c.play(ctx, start, fail) })
+		c.began, c.abort = start, abort
+		wg.Go(func() { c.play(ctx) })
 	}
 	wg.Wait()
 	if err := context.Cause(ctx); !errors.Is(err, errOver) {
@@ -89,47 +87,42 @@ func playAll(ctx context.Context, p Plan, clients []*client, start time.Time) ([
 	}
 	logs := make([]clientLog, len(clients))
 	for i, c := range clients {
-		logs[i] = clientLog{Peer: c.id, Kind: c.kind, Delays: c.delays}
+		logs[i] = c.log
 	}
 	return logs, nil
 }
 
-func (c *client) play(ctx context.Context, start time.Time, fail func(error)) {
-	request := func() {
-		began := time.Now()
-		if err := c.send(ctx, echo); err != nil && ctx.Err() == nil {
-			fail(fmt.Errorf("a request failed: %w", err))
-		}
-		if at := began.Sub(start); c.kind == light && at >= c.plan.measureFrom() && at < c.plan.end() {
-			c.mu.Lock()
-			defer c.mu.Unlock()
-			c.delays = append(c.delays, time.Since(began)-c.rtt)
-		}
+// request makes one request, logs it, and reports whether it was answered.
+func (c *client) request(ctx context.Context, send contender.Send) bool {
+	deadline := c.plan.deadline()
+	if deadline > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, deadline)
+		defer cancel()
 	}
-	if !sleep(ctx, time.Until(start.Add(c.start))) {
-		return
+	from := time.Since(c.began)
+	err := send(ctx, echo)
+	to := time.Since(c.began)
+	late := deadline > 0 && to-from >= deadline
+	// A flooder can also run out of streams, and then fails to open one.
+	if err != nil && !late && ctx.Err() == nil && !contender.Refused(err) && c.kind != flooder {
+		c.abort(fmt.Errorf("a request failed: %w", err))
 	}
-	var wg sync.WaitGroup
-	defer wg.Wait()
-	for range c.goroutines {
-		wg.Go(func() {
-			for ctx.Err() == nil {
-				request()
-			}
-		})
+	answered := err == nil && !late
+
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.kind == light && c.plan.measures(from) {
+		c.log.Delays = append(c.log.Delays, to-from-c.rtt)
 	}
-	if c.rate == 0 {
-		return
+	switch {
+	case !c.plan.measures(to):
+	case answered:
+		c.log.Answers = append(c.log.Answers, to-from)
+	default:
+		c.log.Failed++
 	}
-	rng, slots := rand.New(rand.NewPCG(c.seed, 0)), make(chan struct{}, maxInFlight)
-	for next := time.Now(); ; {
-		next = next.Add(seconds(rng.ExpFloat64() / c.rate))
-		if !sleep(ctx, time.Until(next)) {
-			return
-		}
-		slots <- struct{}{}
-		wg.Go(func() { request(); <-slots })
-	}
+	return answered
 }
 
 func echo(s network.Stream) error {
@@ -140,14 +133,4 @@ func echo(s network.Stream) error {
 	_ = s.CloseWrite() // over yamux it hides the code of a reset, which the read reports
 	_, err := io.ReadFull(s, message)
 	return err
-}
-
-// sleep reports whether d passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return ctx.Err() == nil
-	case <-ctx.Done():
-		return false
-	}
 }

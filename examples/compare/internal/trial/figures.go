@@ -2,6 +2,7 @@ package trial
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/sluice-p2p/sluice/internal/stats"
@@ -21,6 +22,14 @@ type Figures struct {
 	// LightDelay is the 99th percentile of what light clients' requests took
 	// beyond the round trip and the service time.
 	LightDelay time.Duration
+
+	// Answered is the part of honest clients' requests that got an answer in time,
+	// and LightAnswered the same for light clients.
+	Answered, LightAnswered float64
+	// InTime is those answers, as a part of the capacity.
+	InTime float64
+	// Median and P99 are how long they took, from the call to the answer.
+	Median, P99 time.Duration
 
 	// Settled is the time from the event until the load stays near its measured
 	// value. One that is later than Setup.Settle shows a load that still wavers.
@@ -55,13 +64,33 @@ func (p Plan) figures(server serverLog, clients []clientLog) Figures {
 	f := Figures{
 		Load:         p.load(server.Readings[measureFrom:]),
 		Fairness:     stats.Jain(served),
-		ShareKept:    total / float64(len(served)) / p.Measure.Seconds() / p.fairShare(p.finalCapacity()),
+		ShareKept:    total / float64(max(len(served), 1)) / p.Measure.Seconds() / p.fairShare(p.finalCapacity()),
 		LightDelay:   max(stats.Quantile(delays, 0.99)-serviceTime, 0),
 		RefusedEarly: p.load(server.Readings[:measureFrom+1]).Refused,
 		Memory:       server.Memory,
 	}
 	f.Settled = p.settled(server.Readings, f.Load)
+	if p.Workload.CPU {
+		f.Used = server.CoresUsed
+	}
+
+	answers, answered := answersTo(clients, heavy, light, passer, punctual)
+	f.Answered, f.InTime = answered, float64(len(answers))/p.Measure.Seconds()/p.finalCapacity()
+	f.Median, f.P99 = stats.Quantile(answers, 0.5), stats.Quantile(answers, 0.99)
+	_, f.LightAnswered = answersTo(clients, light)
 	return f
+}
+
+// answersTo returns the times of the answers to some kinds of client, and what
+// part of their requests that is.
+func answersTo(clients []clientLog, kinds ...kind) (answers []time.Duration, answered float64) {
+	var failed int
+	for _, c := range clients {
+		if slices.Contains(kinds, c.Kind) {
+			answers, failed = append(answers, c.Answers...), failed+c.Failed
+		}
+	}
+	return answers, float64(len(answers)) / float64(max(len(answers)+failed, 1))
 }
 
 // load returns the load from the first of the readings to the last.

@@ -16,6 +16,9 @@ func playServerRole(parent pipe) error {
 	if err := parent.in.Decode(&p); err != nil {
 		return err
 	}
+	if p.Workload.CPU {
+		runtime.GOMAXPROCS(p.Workers)
+	}
 	h, err := localhost.New(localhost.TCP)
 	if err != nil {
 		return err

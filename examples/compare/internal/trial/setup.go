@@ -22,6 +22,9 @@ type Setup struct {
 	// a second, as parts of the work of a request.
 	RefusalCost, HoldCost float64
 
+	Burst    time.Duration // the work in one burst, where clients send in bursts
+	Deadline time.Duration // of a request, in the deadline workload
+
 	Settle  time.Duration // from the workload's event to the measurement
 	Measure time.Duration
 	Seed    uint64 // fixes the clients' delays, goroutines and arrival times
@@ -32,7 +35,7 @@ func DefaultSetup() Setup {
 	return Setup{
 		Clients: 130, Goroutines: 8, Capacity: 300, Workers: 4,
 		MinRTT: 10 * time.Millisecond, MaxRTT: 200 * time.Millisecond, Backoff: 500 * time.Millisecond,
-		RefusalCost: 0.2, HoldCost: 0.1,
+		RefusalCost: 0.2, HoldCost: 0.1, Burst: time.Second, Deadline: 2 * time.Second,
 		Settle: 10 * time.Second, Measure: 10 * time.Second, Seed: 1,
 	}
 }
@@ -49,6 +52,8 @@ func (s Setup) Validate() error {
 		within("backoff", s.Backoff, time.Millisecond, time.Minute),
 		within("refusal-cost", s.RefusalCost, 0, 1),
 		within("hold-cost", s.HoldCost, 0, 1),
+		within("burst", s.Burst, 100*time.Millisecond, slot),
+		within("deadline", s.Deadline, 10*time.Millisecond, time.Minute),
 		wholeSeconds("settle", s.Settle),
 		wholeSeconds("measure", s.Measure),
 	)

@@ -5,8 +5,9 @@ import (
 	"strings"
 )
 
-// Workload is a variation on one theme: light and heavy clients that together
-// want more than the server can give. Its event comes after the lead-in.
+// Workload says how clients come to want more than the server can give. The zero
+// value is a steady overload by light and heavy clients. Its event comes after
+// the lead-in.
 type Workload struct {
 	// Name selects the workload on the command line, and Title names it in reports.
 	Name, Title string
@@ -15,6 +16,12 @@ type Workload struct {
 	Flood  bool // flooders start at the event
 	Drop   bool // the workers slow to half their speed at the event, unannounced
 	Costly bool // refusals and held streams take the workers' time
+
+	Once      bool // no client tries again after a refusal
+	Passers   bool // half of the clients are passers-by
+	Bursts    bool // all clients send in the same instant, once a slot
+	Impatient bool // requests have a deadline, and keep coming whether or not they are answered
+	CPU       bool // the workers are the server's cores, which needs the real clock
 }
 
 // Workloads returns the workloads in the order of the reports.
@@ -25,6 +32,12 @@ func Workloads() []Workload {
 		{Name: "flood", Title: "Flooders", Flood: true},
 		{Name: "drop", Title: "A capacity that drops", Drop: true},
 		{Name: "costly", Title: "Refusals and held streams cost work", Costly: true},
+		{Name: "once", Title: "Senders that never retry", Once: true},
+		{Name: "passers", Title: "Passers-by beside residents", Passers: true},
+		{Name: "burst", Title: "Bursts from senders that never retry", Bursts: true, Once: true},
+		{Name: "slots", Title: "Bursts from senders that retry", Bursts: true},
+		{Name: "deadline", Title: "Requests with a deadline", Impatient: true, Once: true},
+		{Name: "cpu", Title: "Handlers that are short of CPU", CPU: true},
 	}
 }
 
