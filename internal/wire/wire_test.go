@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"encoding/hex"
+	"encoding/json"
 	"errors"
 	"io"
 	"math"
@@ -11,30 +12,27 @@ import (
 	"strings"
 	"testing"
 	"testing/iotest"
-	"time"
 
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
-
-	"github.com/sluice-p2p/sluice/internal/control"
 )
 
-// examples are the ones that docs/wire.md prints.
-var examples = map[string]Frame{
-	"01 19 05 4039000000000000 0000000000000000 0000000000000000": {
-		Kind: KindSingle, Ping: Ping{Ping: control.Ping{Backlogged: true, Rate: 25}, Refusable: true},
-	},
-	"02 00": {Kind: KindOpen},
-	"03 1d 00000006 02 0000000000000000 2000000000000000 0000000000000000": {
-		Kind: KindMessage, Length: 6, Ping: Ping{Ping: control.Ping{Stale: true, Probability: 1 << 61}},
-	},
-	"11 31 01 00000007 00000001 3ff0000000000000 0000000002faf080 4034000000000000 0000000000000000 0000000000000000": {
-		Kind:     KindFeedback,
-		Feedback: Feedback{Feedback: control.Feedback{Refused: true, Pause: 50 * time.Millisecond, Share: 20}, Budget: 7, Count: 1, Charged: 1},
-	},
-	"12 00":          {Kind: KindRaw},
-	"13 04 00000400": {Kind: KindData, Length: 1024},
-	"14 00":          {Kind: KindEnd},
+// vectors is docs/vectors/frames.json.
+type vectors struct {
+	Valid []struct {
+		Name, Hex string
+		Frame     Frame
+	}
+	Malformed []struct{ Hex, Cause string }
+}
+
+func readVectors(tb testing.TB) (v vectors) {
+	data, err := os.ReadFile("../../docs/vectors/frames.json")
+	require.NoError(tb, err)
+	require.NoError(tb, json.Unmarshal(data, &v))
+	require.NotEmpty(tb, v.Valid)
+	require.NotEmpty(tb, v.Malformed)
+	return v
 }
 
 func unhex(tb testing.TB, s string) []byte {
@@ -45,15 +43,12 @@ func unhex(tb testing.TB, s string) []byte {
 
 func read(b []byte, f *Frame) error { return new(Reader).ReadFrame(bytes.NewReader(b), f) }
 
-func TestDocumentedExamples(t *testing.T) {
-	doc, err := os.ReadFile("../../docs/wire.md")
-	require.NoError(t, err)
-	for encoded, want := range examples {
-		require.Contains(t, string(doc), encoded)
-		require.Equal(t, unhex(t, encoded), Append(nil, &want))
+func TestPublishedFrames(t *testing.T) {
+	for _, v := range readVectors(t).Valid {
+		require.Equal(t, unhex(t, v.Hex), Append(nil, &v.Frame), v.Name)
 		var got Frame
-		require.NoError(t, read(unhex(t, encoded), &got))
-		require.Equal(t, want, got)
+		require.NoError(t, read(unhex(t, v.Hex), &got), v.Name)
+		require.Equal(t, v.Frame, got, v.Name)
 	}
 }
 
@@ -71,21 +66,10 @@ func TestFeedbackRoundTrips(t *testing.T) {
 }
 
 func TestMalformedFramesAreNamed(t *testing.T) {
-	for cause, frame := range map[string][]byte{
-		"unknown kind 0x7f":     {0x7f, 0},
-		"got 3":                 {byte(KindData), 3, 0, 0, 1},
-		"got 255":               {byte(KindOpen), 255},
-		"unexpected EOF":        {byte(KindData), 4, 0},
-		"payload of 0 bytes":    Append(nil, &Frame{Kind: KindData}),
-		"payload of 4294967295": Append(nil, &Frame{Kind: KindMessage, Length: math.MaxUint32}),
-		"rate is NaN":           Append(nil, &Frame{Kind: KindSingle, Ping: Ping{Ping: control.Ping{Rate: math.NaN()}}}),
-		"cost is -1":            Append(nil, &Frame{Kind: KindSingle, Ping: Ping{Cost: -1}}),
-		"share is +Inf":         Append(nil, &Frame{Kind: KindFeedback, Feedback: Feedback{Feedback: control.Feedback{Share: math.Inf(1)}}}),
-		"pause is":              Append(nil, &Frame{Kind: KindFeedback, Feedback: Feedback{Feedback: control.Feedback{Pause: -1}}}),
-	} {
-		err := read(frame, new(Frame))
-		require.ErrorIs(t, err, ErrMalformed, cause)
-		require.ErrorContains(t, err, cause)
+	for _, v := range readVectors(t).Malformed {
+		err := read(unhex(t, v.Hex), new(Frame))
+		require.ErrorIs(t, err, ErrMalformed, v.Cause)
+		require.ErrorContains(t, err, v.Cause)
 	}
 }
 
@@ -109,8 +93,8 @@ func TestReadResumesAfterTimeout(t *testing.T) {
 }
 
 func FuzzRead(f *testing.F) {
-	for encoded := range examples {
-		f.Add(unhex(f, encoded))
+	for _, v := range readVectors(f).Valid {
+		f.Add(unhex(f, v.Hex))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var first, second Frame
