@@ -82,7 +82,7 @@ func (o *options) flagSet() *flag.FlagSet {
 		return err
 	})
 
-	f.Uint64Var(&c.Patience, "max-rounds", 0, "give up this many `rounds` after the last event (default 1e8 for paper, else 100 × silence)")
+	f.Uint64Var(&c.Horizon, "max-rounds", 0, "give up this many `rounds` after the last event (default 1e8 for paper, else 100 × silence)")
 	f.Uint64Var(&c.Watch, "watch", 1000, "go on for this many `rounds` from the first safe state")
 	f.IntVar(&o.seeds, "seeds", 5, "the number of runs")
 	f.Uint64Var(&o.firstSeed, "seed", 1, "the seed of the first run")

@@ -47,7 +47,7 @@ type runSummary struct {
 func summarize(c sim.Config, runs []run) summary {
 	s := summary{
 		Law: c.Law, Start: c.Start, Clients: c.Clients, Sigma: c.Slots, Low: c.Low, High: c.High,
-		Estimator: c.Estimator, Delta: c.Window, MaxRounds: c.Patience, Seeds: len(runs), events: c.Events,
+		Estimator: c.Estimator, Delta: c.Window, MaxRounds: c.Horizon, Seeds: len(runs), events: c.Events,
 	}
 	rounds := make([]uint64, len(runs))
 	for i, r := range runs {

@@ -11,11 +11,11 @@ import (
 func (c *crowd) serverNow() time.Duration { return c.now + c.serverSkew }
 
 func (c *crowd) arrive(s *sender, sent message, turn Turn) {
-	if c.plain {
+	if c.ungoverned {
 		c.pool.run(c, func() { c.after(s.rtt/2, func() { c.finish(s, sent, false) }) })
 		return
 	}
-	m := &Message{Origin: s.origin(), Cost: sent.cost, OwnStream: true, Paced: !s.stock, Refusable: s.retries()}
+	m := &Message{Origin: s.origin(), Cost: sent.cost, OwnStream: true, Paced: !s.plain, Refusable: s.retries()}
 	if m.Paced {
 		m.Ping = turn.Ping
 	}

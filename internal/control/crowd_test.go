@@ -24,7 +24,7 @@ type crowd struct {
 	serverSkew, senderSkew time.Duration // what their clocks are off by
 	jitter                 time.Duration // the most that an answer comes late
 	loss                   float64       // the chance that an answer is lost
-	plain                  bool          // the server has no governor
+	ungoverned             bool          // the server has no governor
 	lateCosts              bool          // the server learns a cost after admitting it
 	pool                   *pool         // what the handlers wait for, if anything
 
@@ -43,7 +43,7 @@ type sender struct {
 	rate         float64
 	cost, weight float64     // default: 1
 	spread       float64     // of the logarithm of the cost
-	stock        bool        // it neither pings nor hears
+	plain        bool        // it neither pings nor hears
 	deaf         bool        // it ignores feedback
 	lie          func(*Ping) // edits its pings
 	once         bool        // it does not send a refused message again
@@ -171,7 +171,7 @@ func (c *crowd) drain(s *sender) {
 	}
 }
 
-func (s *sender) obeys() bool   { return !s.stock && !s.deaf }
+func (s *sender) obeys() bool   { return !s.plain && !s.deaf }
 func (s *sender) retries() bool { return s.obeys() && !s.once }
 
 func (s *sender) origin() Origin {

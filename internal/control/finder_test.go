@@ -76,7 +76,7 @@ func TestServerFindsHiddenLimitsOfEveryShape(t *testing.T) {
 
 // tailOf returns the p99 of the calls of a script, with the governor or without.
 func tailOf(c *crowd, found bool, script func(*crowd)) (time.Duration, float64) {
-	c.plain = !found
+	c.ungoverned = !found
 	script(c)
 	var all []time.Duration
 	for _, s := range c.senders {
@@ -102,10 +102,10 @@ func TestWorkloadsBelowCapacityAreLeftAlone(t *testing.T) {
 		rng := rand.New(rand.NewPCG(seed, 5))
 		l := []lengths{fixed, exponential, lognormal, bimodal}[rng.IntN(4)]
 		workers, mean, busy := 1<<rng.IntN(8), time.Duration(2<<rng.IntN(9))*ms, 0.1+0.7*rng.Float64()
-		like := sender{stock: rng.IntN(2) == 0, once: true}
+		like := sender{plain: rng.IntN(2) == 0, once: true}
 		senders, rate := 1+rng.IntN(30), busy*float64(workers)/mean.Seconds()
 		like.rate = rate / float64(senders)
-		what := fmt.Sprintf("seed %d: %d workers, %s jobs of %v, %.0f%% busy, stock %t", seed, workers, l.name, mean, 100*busy, like.stock)
+		what := fmt.Sprintf("seed %d: %d workers, %s jobs of %v, %.0f%% busy, plain %t", seed, workers, l.name, mean, 100*busy, like.plain)
 		most = max(most, assertLeftAlone(t, what, func() *crowd { return newPooled(seed, workers, mean, l) }, func(c *crowd) {
 			c.add(senders, like)
 			c.measure(fromSeconds(5000 / rate))
@@ -118,7 +118,7 @@ func TestChangesThatAreNoOverloadCostNothing(t *testing.T) {
 	for name, change := range map[string]func(*crowd){
 		"first burst": func(c *crowd) {
 			c.pool.mean = 500 * ms
-			burst := c.add(100, sender{workers: 8, stock: true})
+			burst := c.add(100, sender{workers: 8, plain: true})
 			c.run(100 * ms)
 			stop(burst)
 		},

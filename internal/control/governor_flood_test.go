@@ -18,7 +18,7 @@ var flooders = []struct {
 	name string
 	like sender
 }{
-	{"stock", sender{stock: true}},
+	{"plain", sender{plain: true}},
 	{"deaf", sender{deaf: true}},
 	{"understating", sender{deaf: true, lie: func(p *Ping) { *p = Ping{Rate: 1e-9} }}},
 	{"overstating", sender{deaf: true, lie: func(p *Ping) { *p = Ping{Rate: math.Inf(1), Backlogged: true, Stale: true} }}},
@@ -88,7 +88,7 @@ func TestFloodOutgrowsTheServersMemory(t *testing.T) {
 		c.restart()
 		share := c.capacity / float64(tc.peers/shrink)
 		honest := c.add(tc.peers/shrink*9/10, sender{workers: 2})
-		c.add(tc.peers/shrink/10, sender{stock: true, rate: 20 * share})
+		c.add(tc.peers/shrink/10, sender{plain: true, rate: 20 * share})
 		c.run(fromSeconds(6 / share))
 		c.measure(fromSeconds(6 / share))
 		t.Logf("%d peers: honest ones keep %.1f%%", tc.peers/shrink, 100*c.meanRate(honest)/share)
@@ -96,14 +96,14 @@ func TestFloodOutgrowsTheServersMemory(t *testing.T) {
 	}
 }
 
-func TestStockPeersGetTheirShare(t *testing.T) {
+func TestPlainPeersGetTheirShare(t *testing.T) {
 	scale.Heavy(t)
 	for _, peers := range []int{20, 400} {
 		c := newCrowd(1, 300, defaultWindow)
 		share, tenth := c.capacity/float64(peers), peers/10
-		polite := c.add(tenth, sender{stock: true, rate: 0.8 * share})
-		eager := c.add(tenth, sender{stock: true, rate: 2 * share})
-		c.flood(peers-2*tenth, sender{stock: true})
+		polite := c.add(tenth, sender{plain: true, rate: 0.8 * share})
+		eager := c.add(tenth, sender{plain: true, rate: 2 * share})
+		c.flood(peers-2*tenth, sender{plain: true})
 
 		assert.Less(t, refused(polite), 0.01, "%d peers", peers)
 		ahead := idleCredit / (c.now - c.since).Seconds()
@@ -112,12 +112,12 @@ func TestStockPeersGetTheirShare(t *testing.T) {
 	}
 }
 
-func TestStockPeersAloneShareTheCapacity(t *testing.T) {
+func TestPlainPeersAloneShareTheCapacity(t *testing.T) {
 	scale.Heavy(t)
 	for _, peers := range []int{1, 10, 200} {
 		c := newCrowd(1, 300, defaultWindow)
 		for i := range peers {
-			c.add(1, sender{stock: true, rate: float64(2+i%8) * c.capacity / float64(peers)})
+			c.add(1, sender{plain: true, rate: float64(2+i%8) * c.capacity / float64(peers)})
 		}
 		c.run(2 * settleTime)
 		f := c.figures(settleTime)
@@ -126,32 +126,32 @@ func TestStockPeersAloneShareTheCapacity(t *testing.T) {
 	}
 }
 
-func TestAdoptersGetNoLessThanStockPeers(t *testing.T) {
+func TestAdoptersGetNoLessThanPlainPeers(t *testing.T) {
 	scale.Heavy(t)
 	for _, peers := range []int{10, 130} {
-		for _, stock := range []int{1, peers / 2, peers - 1} {
+		for _, plain := range []int{1, peers / 2, peers - 1} {
 			c := newCrowd(1, 300, defaultWindow)
-			adopters, others := c.add(peers-stock, sender{workers: 16}), c.add(stock, sender{workers: 16, stock: true})
+			adopters, others := c.add(peers-plain, sender{workers: 16}), c.add(plain, sender{workers: 16, plain: true})
 			c.add(peers/5, sender{rate: 1})
 			c.run(2 * settleTime)
 			f := c.figures(4 * settleTime)
-			what := fmt.Sprintf("%d of %d are stock: %v", stock, peers, f)
+			what := fmt.Sprintf("%d of %d are plain: %v", plain, peers, f)
 			t.Logf("%s; adopters get %.3f of that", what, c.meanRate(adopters)/c.meanRate(others))
 			assert.Greater(t, c.meanRate(adopters), 0.99*c.meanRate(others), what)
-			f.check(t, figures{used: 0.99, jain: 0.999, lightDelay: 20 * time.Millisecond, held: float64(16*stock+2*peers+10) / 300}, what)
+			f.check(t, figures{used: 0.99, jain: 0.999, lightDelay: 20 * time.Millisecond, held: float64(16*plain+2*peers+10) / 300}, what)
 		}
 	}
 }
 
 func TestSubnetSharesItsShare(t *testing.T) {
-	for _, stock := range []bool{false, true} {
+	for _, plain := range []bool{false, true} {
 		for _, peers := range []int{2, 20, 100} {
 			c := newCrowd(1, 100, defaultWindow)
 			outside := c.add(4, sender{workers: 16})
-			inside := c.add(peers, sender{workers: 4, subnet: 7, stock: stock})
+			inside := c.add(peers, sender{workers: 4, subnet: 7, plain: plain})
 			c.run(4 * settleTime)
 			c.measure(time.Minute)
-			what := fmt.Sprintf("%d peers, stock %t", peers, stock)
+			what := fmt.Sprintf("%d peers, plain %t", peers, plain)
 			assert.InEpsilon(t, 20, c.meanRate(outside), 0.05, what)
 			assert.InEpsilon(t, 20, c.meanRate(inside)*float64(peers), 0.1, what)
 			assert.Greater(t, stats.Jain(c.rates(inside)), 0.95, what)

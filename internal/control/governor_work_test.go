@@ -58,17 +58,17 @@ func TestSharesAreOfCost(t *testing.T) {
 }
 
 func TestPriorityTakesItsPartOrWhatIsLeft(t *testing.T) {
-	for _, stock := range []bool{false, true} {
+	for _, plain := range []bool{false, true} {
 		for _, tc := range []struct{ urgent, bulk, urgentGets, bulkGets float64 }{
 			{300, 2000, 300, 700}, {2000, 2000, 800, 200}, {2000, 50, 950, 50},
 		} {
 			c := newCrowd(1, 1000, defaultWindow)
-			urgent := c.add(10, sender{rate: tc.urgent / 10, priority: true, stock: stock})
-			bulk := c.add(10, sender{rate: tc.bulk / 10, stock: stock})
+			urgent := c.add(10, sender{rate: tc.urgent / 10, priority: true, plain: plain})
+			bulk := c.add(10, sender{rate: tc.bulk / 10, plain: plain})
 			c.run(settleTime)
 			c.measure(4 * settleTime)
-			assert.InEpsilon(t, tc.urgentGets, 10*c.meanRate(urgent), 0.06, "%+v, stock %t", tc, stock)
-			assert.InEpsilon(t, tc.bulkGets, 10*c.meanRate(bulk), 0.08, "%+v, stock %t", tc, stock)
+			assert.InEpsilon(t, tc.urgentGets, 10*c.meanRate(urgent), 0.06, "%+v, plain %t", tc, plain)
+			assert.InEpsilon(t, tc.bulkGets, 10*c.meanRate(bulk), 0.08, "%+v, plain %t", tc, plain)
 		}
 	}
 }
@@ -79,7 +79,7 @@ func TestLargeCostDelaysItsSenderAlone(t *testing.T) {
 			c := newCrowd(1, 100, defaultWindow)
 			c.lateCosts = late
 			light := c.add(5, sender{rate: 3})
-			large := c.add(giants, sender{workers: 1, cost: 1000, stock: true})
+			large := c.add(giants, sender{workers: 1, cost: 1000, plain: true})
 			c.measure(20 * time.Minute)
 			what := fmt.Sprintf("%d giants, charged late %t", giants, late)
 			assert.Zero(t, refused(light), what)

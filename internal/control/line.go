@@ -13,7 +13,7 @@ const latePart = 4
 // its newest call and lets the oldest expire. Calls that do not give up keep
 // their order.
 type Line[T any] struct {
-	patient, impatient places[T]
+	untimed, timed places[T]
 	// timeout stands in for the unknown ones. It is zero until a call has given up.
 	timeout time.Duration
 	length  int
@@ -38,8 +38,8 @@ func (l *Line[T]) Len() int { return l.length }
 
 // Add adds a call. It is the newest.
 func (l *Line[T]) Add(p *Place[T]) {
-	if p.in = &l.patient; p.MayGiveUp {
-		p.in = &l.impatient
+	if p.in = &l.untimed; p.MayGiveUp {
+		p.in = &l.timed
 	}
 	if p.older, p.newer = p.in.newest, nil; p.older != nil {
 		p.older.newer = p
@@ -52,7 +52,7 @@ func (l *Line[T]) Add(p *Place[T]) {
 
 // AddFirst adds a call that will not give up, ahead of all others like it.
 func (l *Line[T]) AddFirst(p *Place[T]) {
-	if p.in, p.older, p.newer = &l.patient, nil, l.patient.oldest; p.newer != nil {
+	if p.in, p.older, p.newer = &l.untimed, nil, l.untimed.oldest; p.newer != nil {
 		p.newer.older = p
 	} else {
 		p.in.newest = p
@@ -86,32 +86,32 @@ func (l *Line[T]) GaveUp(now time.Duration, p *Place[T]) {
 
 // Next returns the call to serve now, or nil.
 func (l *Line[T]) Next(now time.Duration) *T {
-	switch patient, impatient := l.patient.oldest, l.impatient.oldest; {
+	switch untimed, timed := l.untimed.oldest, l.timed.oldest; {
 	case l.length == 0:
 		return nil
-	case impatient == nil, patient != nil && patient.Since <= impatient.Since:
-		return patient.Value
+	case timed == nil, untimed != nil && untimed.Since <= timed.Since:
+		return untimed.Value
 	case l.late(now):
-		return l.impatient.newest.Value
+		return l.timed.newest.Value
 	default:
-		return impatient.Value
+		return timed.Value
 	}
 }
 
 // Last returns the call that would be served last. The line is not empty.
 func (l *Line[T]) Last(now time.Duration) *T {
-	switch patient, impatient := l.patient.newest, l.impatient.newest; {
+	switch untimed, timed := l.untimed.newest, l.timed.newest; {
 	case l.late(now):
-		return l.impatient.oldest.Value
-	case impatient == nil, patient != nil && patient.Since > impatient.Since:
-		return patient.Value
+		return l.timed.oldest.Value
+	case timed == nil, untimed != nil && untimed.Since > timed.Since:
+		return untimed.Value
 	default:
-		return impatient.Value
+		return timed.Value
 	}
 }
 
 func (l *Line[T]) late(now time.Duration) bool {
-	p := l.impatient.oldest
+	p := l.timed.oldest
 	if p == nil {
 		return false
 	}

@@ -21,7 +21,7 @@ type paperLaw struct {
 	slots []*Message // nil where one has been withdrawn
 	ruled []ruledMessage
 
-	// typical is the latest answer. Stock peers are offered with it, which
+	// typical is the latest answer. Plain peers are offered with it, which
 	// leaves the others' average as it is.
 	typical Probability
 	offered float64 // in this round

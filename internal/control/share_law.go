@@ -20,7 +20,7 @@ const (
 	stalledPart = 1.0 / 8
 	// chanceWait is a wait that a server near its capacity has by chance.
 	chanceWait = 20 * time.Millisecond
-	// While stock peers wait in the room, whatever the others leave is theirs. So
+	// While plain peers wait in the room, whatever the others leave is theirs. So
 	// only contestedPart of the demand is counted then: the share errs upward, and
 	// the order of the room decides. A subnet always counts subnetPart of its own.
 	contestedPart, subnetPart = 0.92, 0.9

@@ -77,9 +77,9 @@ type Config struct {
 	Delay  int     // from a ping to its answer; zero is within the round
 	Events []Event
 
-	// Patience is how long to wait for a safe state after the last event. Zero
+	// Horizon is how long to wait for a safe state after the last event. Zero
 	// means 10⁸ under Paper, and otherwise a hundred times Silence.
-	Patience uint64
+	Horizon uint64
 	// Watch is how long to go on from the first safe state.
 	Watch uint64
 	// UntilUnsafe ends the watch at the first state that is not safe.
@@ -113,9 +113,9 @@ func (c Config) Resolve() (Config, error) {
 	c.Least = cmp.Or(c.Least, c.Ceiling/(100*float64(c.Clients)))
 	c.Silence = cmp.Or(c.Silence, max(uint64(control.DefaultPacerParams().Silence/control.ShareRound), uint64(most)))
 	if c.Law == Paper {
-		c.Patience = cmp.Or(c.Patience, 100_000_000)
+		c.Horizon = cmp.Or(c.Horizon, 100_000_000)
 	}
-	c.Patience = cmp.Or(c.Patience, min(100*c.Silence, MaxRounds))
+	c.Horizon = cmp.Or(c.Horizon, min(100*c.Silence, MaxRounds))
 	if c.Window == 0 && c.Estimator == Given {
 		c.Window = control.DefaultWindow(float64(c.NetworkSize))
 	}
@@ -156,7 +156,7 @@ func (c Config) checkSpans() error {
 		inRange("window (Δ)", cmp.Or(c.Window, control.MinWindow), control.MinWindow, control.MaxWindow),
 		inRange("delay", c.Delay, 0, MaxDelay),
 		inRange("silence", c.Silence, 0, MaxRounds),
-		inRange("rounds to wait", c.Patience, 0, MaxRounds),
+		inRange("rounds to wait", c.Horizon, 0, MaxRounds),
 		inRange("rounds to watch", c.Watch, 0, MaxRounds))
 }
 

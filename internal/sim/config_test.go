@@ -21,7 +21,7 @@ func TestBadConfigIsNamed(t *testing.T) {
 		"loss":                func(c *Config) { c.Loss = 1 },
 		"window (Δ)":          func(c *Config) { c.Window = 1 },
 		"delay":               func(c *Config) { c.Delay = -1 },
-		"rounds to wait":      func(c *Config) { c.Patience = MaxRounds + 1 },
+		"rounds to wait":      func(c *Config) { c.Horizon = MaxRounds + 1 },
 		"rounds to watch":     func(c *Config) { c.Watch = math.MaxUint64 },
 		"after event 5:leave": func(c *Config) { c.Events = []Event{{9, Join, 1}, {5, Leave, 100}} },
 		"too few clients":     func(c *Config) { c.Clients = 9 },

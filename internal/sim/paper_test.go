@@ -57,7 +57,7 @@ func TestSection2ShortCutsChangeNothing(t *testing.T) {
 func TestTheorem53ConvergesFromEveryStart(t *testing.T) {
 	for _, start := range []Start{Flood, Starved, Skewed, Arbitrary} {
 		c := Default(Paper, 20)
-		c.Start, c.Least, c.Patience, c.Watch = start, 1e-3, 100_000, 2000
+		c.Start, c.Least, c.Horizon, c.Watch = start, 1e-3, 100_000, 2000
 		result := run(t, c, 1)
 		assert.Positive(t, result.Rounds, start)
 		assert.Equal(t, c.Watch, result.Held, "%s: %+v", start, result)

@@ -17,9 +17,9 @@ type Sample struct {
 // Result is what a run showed. A state is safe if it is busy and weakly fair: P
 // is in Config.Band, and every p is at least P/2n.
 type Result struct {
-	// Converged means that a safe state came within Config.Patience.
+	// Converged means that a safe state came within Config.Horizon.
 	Converged bool
-	// Rounds is how long that took from the last event, or else the Patience.
+	// Rounds is how long that took from the last event, or else the Horizon.
 	Rounds uint64
 
 	// Watched counts the states from the first safe one on.
@@ -48,11 +48,11 @@ type judge struct {
 }
 
 func newJudge(c *Config) judge {
-	j := judge{config: c, result: Result{Rounds: c.Patience, Settled: c.Patience}}
+	j := judge{config: c, result: Result{Rounds: c.Horizon, Settled: c.Horizon}}
 	if len(c.Events) > 0 {
 		j.from = c.Events[len(c.Events)-1].Round
 	}
-	j.end = j.from + c.Patience
+	j.end = j.from + c.Horizon
 	return j
 }
 

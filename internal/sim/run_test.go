@@ -16,7 +16,7 @@ func drawConfig(t *rapid.T) Config {
 	c.Ceiling = rapid.SampledFrom([]float64{1, 0.7}).Draw(t, "ceiling")
 	c.Loss = rapid.SampledFrom([]float64{0, 0.3}).Draw(t, "loss")
 	c.Delay = rapid.IntRange(0, 5).Draw(t, "delay")
-	c.Patience, c.Watch, c.Trace = 20, rapid.Uint64Max(20).Draw(t, "watch"), true
+	c.Horizon, c.Watch, c.Trace = 20, rapid.Uint64Max(20).Draw(t, "watch"), true
 	for range rapid.IntRange(0, 3).Draw(t, "events") {
 		c.Events = append(c.Events, Event{
 			Round:   rapid.Uint64Max(8).Draw(t, "round"),
@@ -71,7 +71,7 @@ func TestFloodInLockstepMatchesSeparateClients(t *testing.T) {
 
 func TestEmptyRoundsCostNothing(t *testing.T) {
 	c := Default(Paper, 1000)
-	c.Start, c.Least, c.Patience, c.Trace = Starved, 0x1p-60, MaxRounds, true
+	c.Start, c.Least, c.Horizon, c.Trace = Starved, 0x1p-60, MaxRounds, true
 	result, err := Run(t.Context(), c, 1, func(p Progress) { t.Fatalf("still at work in round %d", p.Round) })
 	require.NoError(t, err)
 	require.False(t, result.Converged)

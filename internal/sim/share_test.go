@@ -30,7 +30,7 @@ func TestShareEndsFloodWithinFifthOfN(t *testing.T) {
 func TestMillionClientsFitInMemory(t *testing.T) {
 	scale.Heavy(t)
 	c := Default(Share, 1_000_000)
-	c.Patience = scale.Pick(100, c.Patience)
+	c.Horizon = scale.Pick(100, c.Horizon)
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
 	result := run(t, c, 1)
@@ -59,10 +59,10 @@ func TestShareRecoversFromArbitraryStates(t *testing.T) {
 		for seed := range silences {
 			c := Default(Share, 1+seed*37%64)
 			c.Start, c.Least, c.Silence = Arbitrary, s.least, s.silence
-			c.Patience, c.Watch = mostSilences*s.silence, 2*s.silence
+			c.Horizon, c.Watch = mostSilences*s.silence, 2*s.silence
 			result := run(t, c, seed)
 			if result.Unsafe > 0 { // it was safe by accident, so watch for longer
-				c.Watch += c.Patience
+				c.Watch += c.Horizon
 				result = run(t, c, seed)
 			}
 			require.GreaterOrEqual(t, result.Final.Round, result.Settled+2*s.silence, "seed %d: %+v", seed, result)

@@ -79,7 +79,7 @@ const holdingLimit = 1_000_000
 func estimators() recovery {
 	c := sim.Default(sim.Paper, 100)
 	c.Start, c.Least, c.Trace = sim.Even, 0.01, true
-	c.Patience, c.Watch = 1<<20, 1<<20 // the lifetime of the table's column 2¹⁶
+	c.Horizon, c.Watch = 1<<20, 1<<20 // the lifetime of the table's column 2¹⁶
 	c.Events = []sim.Event{{Round: 200_000, Change: sim.Corrupt}}
 	// The first seeds whose corruption leaves N above n² for more than a few thousand rounds.
 	return recovery{config: c, seeds: map[sim.Estimator]uint64{sim.Table: 1, sim.Nearest: 2}}

@@ -26,10 +26,10 @@ func TestFigureIsMeasuredAndDrawn(t *testing.T) {
 	small.curves = []curve{{sim.Oracle, []float64{30}, seedsUpTo(30)}, {sim.Paper, []float64{30}, seedsUpTo(0)}}
 	small.config = func(law sim.Law, n float64) sim.Config {
 		c := sim.Default(law, int(n))
-		c.Patience = 100
+		c.Horizon = 100
 		return c
 	}
-	short.config.Events[0].Round, short.config.Patience, short.config.Watch = 10, 10, 10
+	short.config.Events[0].Round, short.config.Horizon, short.config.Watch = 10, 10, 10
 
 	var table strings.Builder
 	directory := t.TempDir()

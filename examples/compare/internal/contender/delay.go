@@ -13,9 +13,9 @@ import (
 // only those that would wait behind a full room.
 func serveDelayed(h host.Host, facts Facts, handler network.StreamHandler) error {
 	limiter := rate.NewLimiter(rate.Limit(facts.Capacity), globalBurst(facts.Capacity))
-	patience := time.Duration(float64(facts.room()) / facts.Capacity * float64(time.Second))
+	maxWait := time.Duration(float64(facts.room()) / facts.Capacity * float64(time.Second))
 	h.SetStreamHandler(Protocol, func(s network.Stream) {
-		ctx, cancel := context.WithTimeout(context.Background(), patience)
+		ctx, cancel := context.WithTimeout(context.Background(), maxWait)
 		defer cancel()
 		if limiter.Wait(ctx) != nil { // at once, if the wait would be too long
 			refuse(s)
