@@ -22,8 +22,9 @@ linters:
         - (github.com/libp2p/go-libp2p/core/network.MuxedStream).Reset
         - (github.com/libp2p/go-libp2p/core/network.Stream).Reset
         - (github.com/libp2p/go-libp2p/core/network.Stream).ResetWithError
-        - (*github.com/sluice-p2p/sluice/congestion.duplex).Reset
-        - (*github.com/sluice-p2p/sluice/congestion.duplex).ResetWithError
+        - (*github.com/sluice-p2p/sluice/internal/stream.inbound).Reset
+        - (*github.com/sluice-p2p/sluice/internal/stream.outbound).Reset
+        - (*github.com/sluice-p2p/sluice/internal/stream.inbound).ResetWithError
   exclusions:
     presets:
       - std-error-handling

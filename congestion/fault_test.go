@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/sluice-p2p/sluice/internal/hostcompat"
+	"github.com/sluice-p2p/sluice/internal/joblength"
 	"github.com/sluice-p2p/sluice/internal/scale"
 )
 
@@ -104,7 +105,7 @@ func TestEveryKindOfSenderAtOnce(t *testing.T) {
 		for _, framing := range []Framing{PerStream, Delimited, Marked} {
 			t.Run(name+" "+framing.String(), func(t *testing.T) {
 				withCrowd(t, func(t *testing.T, c *crowd) {
-					pool := newWorkerPool(2, 40*time.Millisecond, fixed)
+					pool := newWorkerPool(2, 40*time.Millisecond, joblength.Fixed)
 					c.handle(ProtocolConfig{Framing: framing}, func(s network.Stream) {
 						_ = Mark(s)
 						Charge(s, 1.25)

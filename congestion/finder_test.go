@@ -3,7 +3,6 @@ package congestion
 import (
 	"context"
 	"fmt"
-	"math"
 	"math/rand/v2"
 	"strconv"
 	"sync"
@@ -18,6 +17,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/sluice-p2p/sluice/internal/control"
+	"github.com/sluice-p2p/sluice/internal/joblength"
 	"github.com/sluice-p2p/sluice/internal/pace"
 	"github.com/sluice-p2p/sluice/internal/scale"
 	"github.com/sluice-p2p/sluice/internal/stats"
@@ -25,22 +25,9 @@ import (
 	"github.com/sluice-p2p/sluice/internal/wait"
 )
 
-// service is a distribution of service times with a mean of 1.
-type service struct {
-	name string
-	draw func(*rand.Rand) float64
-	tail float64 // its 99th percentile
-}
-
-var (
-	fixed       = service{"fixed", func(*rand.Rand) float64 { return 1 }, 1}
-	exponential = service{"exponential", (*rand.Rand).ExpFloat64, math.Log(100)}
-	lognormal   = service{"lognormal", func(r *rand.Rand) float64 { return math.Exp(1.2*r.NormFloat64() - 0.72) }, 7.94}
-)
-
 // workerPool is a handler's hidden limit: jobs queue for a number of workers.
 type workerPool struct {
-	service service
+	service joblength.Distribution
 	tokens  *semaphore.Weighted
 
 	leastGoodput, longestTail float64
@@ -55,10 +42,10 @@ type workerPool struct {
 
 const mostWorkers = 1 << 20
 
-func newWorkerPool(workers int, mean time.Duration, s service) *workerPool {
+func newWorkerPool(workers int, mean time.Duration, s joblength.Distribution) *workerPool {
 	p := &workerPool{
 		service: s, tokens: semaphore.NewWeighted(mostWorkers), rng: rand.New(rand.NewPCG(3, 3)),
-		workers: mostWorkers, leastGoodput: 0.85, longestTail: 3,
+		workers: mostWorkers, leastGoodput: 0.9, longestTail: 2,
 	}
 	p.change(workers, mean)
 	return p
@@ -81,7 +68,7 @@ func (p *workerPool) work(network.Stream) {
 	began := time.Now()
 	_ = p.tokens.Acquire(context.Background(), 1)
 	p.mu.Lock()
-	d := time.Duration(p.service.draw(p.rng) * float64(p.mean))
+	d := time.Duration(p.service.Draw(p.rng) * float64(p.mean))
 	p.mu.Unlock()
 	time.Sleep(d)
 	p.tokens.Release(1)
@@ -106,12 +93,12 @@ func (p *workerPool) check(t *testing.T, srv *Server, phase string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	goodput := float64(p.busy) / float64(p.workers) / float64(d)
-	tail := float64(stats.Quantile(p.latencies, 0.99)) / (p.service.tail * float64(p.mean))
+	tail := float64(stats.Quantile(p.latencies, 0.99)) / (p.service.P99 * float64(p.mean))
 	away := float64(after.Refused + after.Policed - before.Refused - before.Policed)
 	t.Logf("%-8s goodput %5.1f%%  p99 %.2f×  turned away %4.1f%%  capacity %.2f×",
 		phase, 100*goodput, tail, 100*away/(away+float64(after.Admitted-before.Admitted)),
 		after.Capacity*p.mean.Seconds()/float64(p.workers))
-	if goodput < p.leastGoodput || tail > p.longestTail {
+	if goodput < p.leastGoodput || tail > p.longestTail+0.001 {
 		t.Errorf("%s: want a goodput of %v or more, and a p99 within %v× of the unloaded one", phase, p.leastGoodput, p.longestTail)
 	}
 }
@@ -142,7 +129,7 @@ func TestServerFindsHiddenLimit(t *testing.T) {
 	for _, framing := range scale.Pick([]Framing{PerStream}, []Framing{PerStream, Delimited}) {
 		t.Run(framing.String(), func(t *testing.T) {
 			withCrowd(t, func(t *testing.T, c *crowd) {
-				pool := newWorkerPool(4, 40*time.Millisecond, fixed)
+				pool := newWorkerPool(4, 40*time.Millisecond, joblength.Fixed)
 				c.handle(ProtocolConfig{Framing: framing}, pool.work)
 				c.add(8, habit{workers: 16})
 				pool.follow(t, c.srv)
@@ -151,32 +138,18 @@ func TestServerFindsHiddenLimit(t *testing.T) {
 	}
 }
 
+// Package control has the same test for pools and crowds of other sizes, and for many seeds.
 func TestServerFindsHiddenLimitsOfEveryShape(t *testing.T) {
 	scale.Heavy(t)
-	type shape struct {
-		workers, clients int
-		mean             time.Duration
-	}
-	shapes := []shape{{16, 50, 20 * time.Millisecond}}
-	if scale.Full() {
-		shapes = append(shapes, shape{4, 30, 5 * time.Millisecond}, shape{8, 4, 20 * time.Millisecond},
-			shape{10, 200, 20 * time.Millisecond}, shape{100, 100, 100 * time.Millisecond},
-			shape{2, 10, 20 * time.Millisecond}, shape{32, 20, 200 * time.Millisecond}, shape{4, 100, 100 * time.Millisecond})
-	}
-	for _, s := range []service{fixed, exponential, lognormal} {
-		for _, shape := range shapes {
-			t.Run(fmt.Sprintf("%s %d workers %v %d clients", s.name, shape.workers, shape.mean, shape.clients), func(t *testing.T) {
-				synctest.Test(t, func(t *testing.T) {
-					h := testnet.New(t, 1).Host(0)
-					srv, pool := newServer(t, h), newWorkerPool(shape.workers, shape.mean, s)
-					if shape.mean >= 100*time.Millisecond && shape.workers < 100 {
-						pool.leastGoodput, pool.longestTail = 0.7, 4 // 10 s is too few of such jobs to judge by
-					}
-					defer loadDirectly(t, h, srv, shape.clients, 32, func() { pool.work(nil) })()
-					pool.follow(t, srv)
-				})
+	for _, lengths := range []joblength.Distribution{joblength.Fixed, joblength.Exponential, joblength.LogNormal} {
+		t.Run(lengths.Name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				h := testnet.New(t, 1).Host(0)
+				srv, pool := newServer(t, h), newWorkerPool(16, 20*time.Millisecond, lengths)
+				defer loadDirectly(t, h, srv, 50, 32, func() { pool.work(nil) })()
+				pool.follow(t, srv)
 			})
-		}
+		})
 	}
 }
 
@@ -218,9 +191,9 @@ func loadDirectly(t *testing.T, h host.Host, srv *Server, clients, goroutines in
 
 func TestServerThatIsNotOverloadedSlowsNoOne(t *testing.T) {
 	scale.Heavy(t)
-	for _, s := range []service{fixed, exponential, lognormal} {
+	for _, s := range []joblength.Distribution{joblength.Fixed, joblength.Exponential, joblength.LogNormal} {
 		for _, workers := range []int{16, mostWorkers} {
-			t.Run(fmt.Sprint(s.name, " ", workers), func(t *testing.T) {
+			t.Run(fmt.Sprint(s.Name, " ", workers), func(t *testing.T) {
 				withCrowd(t, func(t *testing.T, c *crowd) {
 					c.handle(ProtocolConfig{}, newWorkerPool(workers, 50*time.Millisecond, s).work)
 					members := c.connect(10, habit{rate: 8})
@@ -239,8 +212,8 @@ func TestServerThatIsNotOverloadedSlowsNoOne(t *testing.T) {
 func TestStalledPeersAreNotTakenForLoad(t *testing.T) {
 	scale.Heavy(t)
 	withCrowd(t, func(t *testing.T, c *crowd) {
-		pool := newWorkerPool(4, 50*time.Millisecond, fixed)
-		pool.leastGoodput, pool.longestTail = 0.75, 4 // their empty jobs widen the spread of latencies
+		pool := newWorkerPool(4, 50*time.Millisecond, joblength.Fixed)
+		pool.longestTail = 4 // their empty jobs widen the spread of latencies
 		c.handle(ProtocolConfig{}, pool.work)
 		c.add(10, habit{workers: 8})
 		c.add(1, habit{rate: 5, send: func(ctx context.Context, m *member) error {
@@ -257,8 +230,8 @@ func TestStalledPeersAreNotTakenForLoad(t *testing.T) {
 func TestFoundLimitSurvivesHungHandlersAndLifts(t *testing.T) {
 	scale.Heavy(t)
 	withCrowd(t, func(t *testing.T, c *crowd) {
-		pool := newWorkerPool(4, 50*time.Millisecond, fixed)
-		pool.leastGoodput = 0.75 // a pool this small wavers, down to 85% in 130 runs
+		pool := newWorkerPool(4, 50*time.Millisecond, joblength.Fixed)
+		pool.longestTail = 3 // the limit has risen to make up for them
 		hangs := make(chan struct{}, 20)
 		c.handle(ProtocolConfig{}, func(s network.Stream) {
 			select {
@@ -278,7 +251,7 @@ func TestFoundLimitSurvivesHungHandlersAndLifts(t *testing.T) {
 		pool.check(t, c.srv, "hung")
 
 		stop(heavy)
-		time.Sleep(70 * time.Second)
+		time.Sleep(10 * time.Second)
 		require.Equal(t, control.MaxCapacity, c.srv.Stats().Capacity)
 	})
 }

@@ -28,6 +28,9 @@ func TestBadOptionsAreNamed(t *testing.T) {
 		{"capacity", []ServerOption{WithCapacity(math.Inf(1))}},
 		{"network size", []ServerOption{WithNetworkSize(0)}},
 		{"max handlers", []ServerOption{WithMaxHandlers(-1)}},
+		{"room size", []ServerOption{WithRoomSize(0)}},
+		{"room bytes", []ServerOption{WithRoomBytes(0)}},
+		{"max wait", []ServerOption{WithMaxWait(-1)}},
 		{"tracer", []ServerOption{WithTracer(nil)}},
 		{"weights", []ServerOption{WithWeights(nil)}},
 		{"allowlist", []ServerOption{WithAllowlist("")}},
@@ -54,7 +57,7 @@ func TestBadOptionsAreNamed(t *testing.T) {
 		require.ErrorContains(t, err, tc.named)
 	}
 	for named, opt := range map[string]ClientOption{
-		"silence": WithMaxSilence(0), "waiters": WithMaxWaiters(-1), "edges": WithMaxEdges(0), "option 1": nil,
+		"silence": WithMaxSilence(0), "waiters": WithMaxWaiters(-1), "edges": WithMaxEdges(0), "server": WithServer(nil), "option 1": nil,
 	} {
 		_, err := NewClient(h, opt)
 		require.ErrorContains(t, err, named)
@@ -74,6 +77,7 @@ func TestBadOptionsAreNamed(t *testing.T) {
 		"MaxMessageSize":  {Framing: Delimited, MaxMessageSize: -1},
 		"MaxDeclaredCost": {MaxDeclaredCost: math.NaN()},
 		"MaxHold":         {Framing: Marked, MaxHold: -1},
+		"ExemptIf":        {Framing: Marked, ExemptIf: func([]byte) bool { return true }},
 		"Confirm":         {Confirm: true},
 	} {
 		require.ErrorContains(t, srv.Configure(app, config), named)

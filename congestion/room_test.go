@@ -18,6 +18,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/sluice-p2p/sluice/internal/hostcompat"
+	"github.com/sluice-p2p/sluice/internal/joblength"
 	"github.com/sluice-p2p/sluice/internal/scale"
 	"github.com/sluice-p2p/sluice/internal/stats"
 	"github.com/sluice-p2p/sluice/internal/testnet"
@@ -45,7 +46,7 @@ func TestBurstThatAPlainHostRidesOutSucceeds(t *testing.T) {
 	const capacity, senders, each = 60, 6, 30
 	burst := func(serverHasSluice bool, adopters int) (took time.Duration) {
 		withCrowd(t, func(t *testing.T, c *crowd) {
-			pool := newWorkerPool(3, 3*time.Second/capacity, fixed)
+			pool := newWorkerPool(3, 3*time.Second/capacity, joblength.Fixed)
 			if c.handle(ProtocolConfig{}, pool.work); !serverHasSluice {
 				c.srv.RemoveStreamHandler(app)
 				c.host.SetStreamHandler(app, eachMessage(func(s network.Stream, payload []byte) {
@@ -252,7 +253,7 @@ func TestDeferShowsTheServerAQueue(t *testing.T) {
 	scale.Heavy(t)
 	queueing := func(deferred bool) (wait time.Duration) {
 		withCrowd(t, func(_ *testing.T, c *crowd) {
-			pool := newWorkerPool(4, 40*time.Millisecond, fixed)
+			pool := newWorkerPool(4, 40*time.Millisecond, joblength.Fixed)
 			var jobs sync.WaitGroup
 			var measuring atomic.Bool
 			waits := make(chan time.Duration, 10_000)

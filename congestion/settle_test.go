@@ -16,13 +16,13 @@ import (
 	"github.com/sluice-p2p/sluice/internal/stats"
 )
 
-// settle gives the backlogged members 5 s or three turns, and then checks what
-// the README promises.
+// settle gives the backlogged members 5 s or five turns, and then checks what
+// the README promises. The room keeps a crowd's first messages for up to four.
 func (c *crowd) settle(phase string, backlogged, light []*member) {
 	c.t.Helper()
 	capacity := c.srv.Stats().Capacity
 	turn := time.Duration(float64(len(backlogged)) / capacity * float64(time.Second))
-	time.Sleep(max(5*time.Second, 3*turn))
+	time.Sleep(max(5*time.Second, 5*turn))
 	f := c.measure(max(3*time.Second, 8*turn))
 
 	jain, tail := stats.Jain(f.ratesOf(backlogged)), f.delayTail(light)
@@ -170,6 +170,21 @@ func TestPaperLawSettlesOnRealHosts(t *testing.T) {
 				require.Greater(t, slices.Min(f.ratesOf(members)), f.meanRate(members)/2, "weak fairness")
 			}, WithCapacity(100), WithLaw(Paper), WithWindow(8))
 		})
+	}
+}
+
+// The parameters are the guide's.
+func TestPaperLawKeepsFewSendersBusyWithFewSlots(t *testing.T) {
+	scale.Heavy(t)
+	few := PaperParams{Slots: 8, Low: 5, High: 6.8, Tolerance: 0.25, Ceiling: 1}
+	for params, used := range map[PaperParams][2]float64{DefaultPaperParams(): {45, 51}, few: {70, 100}} {
+		withCrowd(t, func(t *testing.T, c *crowd) {
+			c.add(8, habit{workers: 4, rtt: 20 * time.Millisecond})
+			rate := c.measure(10 * time.Second).rate
+			t.Logf("σ = %d: %.0f a second", params.Slots, rate)
+			require.GreaterOrEqual(t, rate, used[0])
+			require.LessOrEqual(t, rate, used[1])
+		}, WithCapacity(100), WithLaw(Paper), WithPaperParams(params))
 	}
 }
 

@@ -1,9 +1,10 @@
 package control
 
 import (
-	"math"
 	"math/rand/v2"
 	"time"
+
+	"github.com/sluice-p2p/sluice/internal/joblength"
 )
 
 // The server's side of a crowd.
@@ -104,26 +105,11 @@ func (c *crowd) start(cost float64) {
 	c.excess, c.excessAt, c.mostExcess = ahead+cost, c.now, max(c.mostExcess, ahead+cost)
 }
 
-// lengths is a distribution of the lengths of jobs, with a mean of 1.
-type lengths struct {
-	name string
-	draw func(*rand.Rand) float64
-	tail float64 // its 99th percentile
-}
-
-var (
-	fixed       = lengths{"fixed", func(*rand.Rand) float64 { return 1 }, 1}
-	exponential = lengths{"exponential", (*rand.Rand).ExpFloat64, math.Log(100)}
-	lognormal   = lengths{"lognormal", func(r *rand.Rand) float64 { return math.Exp(1.2*r.NormFloat64() - 0.72) }, 7.94}
-	// One in fifty takes 200 times as long as the others.
-	bimodal = lengths{"bimodal", func(r *rand.Rand) float64 { return (1 + 199*float64(oneIf(r.IntN(50) == 0))) / 4.98 }, 40.2}
-)
-
 // pool is a hidden limit: jobs queue for a number of workers.
 type pool struct {
 	workers int
 	mean    time.Duration
-	lengths lengths
+	lengths joblength.Distribution
 	rng     *rand.Rand
 
 	busy      int
@@ -133,12 +119,12 @@ type pool struct {
 	latencies []time.Duration
 }
 
-func newPool(workers int, mean time.Duration, l lengths) *pool {
+func newPool(workers int, mean time.Duration, l joblength.Distribution) *pool {
 	return &pool{workers: workers, mean: mean, lengths: l, rng: rand.New(rand.NewPCG(3, 3))}
 }
 
 func (p *pool) run(c *crowd, done func()) {
-	began, length := c.now, p.lengths.draw(p.rng)
+	began, length := c.now, p.lengths.Draw(p.rng)
 	p.queue = append(p.queue, func() {
 		c.after(time.Duration(length*float64(p.mean)), func() {
 			p.latencies = append(p.latencies, c.now-began)

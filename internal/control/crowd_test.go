@@ -84,7 +84,8 @@ func newCrowd(seed uint64, capacity float64, window time.Duration) *crowd {
 
 // restart replaces the server with a new one.
 func (c *crowd) restart() {
-	for c.governor != nil && c.governor.PushOut(c.serverNow(), Gone) {
+	for more := c.governor != nil; more; {
+		more = c.governor.PushOut(c.serverNow(), Gone)
 	}
 	c.governor, _ = NewGovernor(c.config) // only the Paper law can fail
 }

@@ -6,8 +6,10 @@ const (
 	// ShareRound is the length of a round under the Share law on a real
 	// network, where it only turns Δ into a time.
 	ShareRound = 5 * time.Millisecond
-	// DefaultPlaces and DefaultWait limit a real server's room.
-	DefaultPlaces, DefaultWait = 4096, time.Minute
+	// DefaultPlaces limits the messages in a real server's room.
+	DefaultPlaces = 4096
+	// DefaultWait limits the time that each stays there.
+	DefaultWait = time.Minute
 	// HandlerWait limits the wait of a message while the handlers are at their limit.
 	// That limit is there in case they hang, and then waiting does not help.
 	HandlerWait = 10 * time.Second

@@ -11,12 +11,12 @@ import (
 
 // traceStep is a step of docs/vectors/sender.json.
 type traceStep struct {
-	AtMs, NextTurnMs time.Duration
+	AtMs, NextTurnMs int
 	Times            int
 	Send             *struct{ Backlogged, Stale bool }
 	Feedback         *struct {
 		Feedback
-		PauseMs time.Duration
+		PauseMs int
 		Count   int
 		Charged float64
 	}
@@ -39,13 +39,13 @@ func TestEdgeFollowsThePublishedTraces(t *testing.T) {
 			e := NewEdge(0, DefaultPacerParams(), trace.Server == "1.1")
 			var unanswered []Turn
 			for i, step := range trace.Steps {
-				now := step.AtMs * ms
+				now := time.Duration(step.AtMs) * ms
 				if f := step.Feedback; f != nil {
 					a := Answer{Feedback: f.Feedback, Count: f.Count, Charged: f.Charged}
 					for _, turn := range unanswered[:f.Count] {
 						a.Last, a.Assumed = turn, a.Assumed+turn.Cost
 					}
-					a.Pause, unanswered = f.PauseMs*ms, unanswered[f.Count:]
+					a.Pause, unanswered = time.Duration(f.PauseMs)*ms, unanswered[f.Count:]
 					e.Hear(now, &a, nil)
 				}
 				for n := 0; step.Send != nil && n < max(step.Times, 1); n++ {
@@ -55,7 +55,7 @@ func TestEdgeFollowsThePublishedTraces(t *testing.T) {
 					require.Equal(t, step.Send.Stale, turn.Stale, "step %d: stale", i)
 					unanswered = append(unanswered, turn)
 				}
-				require.Equal(t, step.NextTurnMs*ms, (now + e.Delay(now)).Round(ms), "step %d: next turn", i)
+				require.Equal(t, time.Duration(step.NextTurnMs)*ms, (now + e.Delay(now)).Round(ms), "step %d: next turn", i)
 			}
 		})
 	}

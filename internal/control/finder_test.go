@@ -9,6 +9,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/sluice-p2p/sluice/internal/joblength"
 	"github.com/sluice-p2p/sluice/internal/scale"
 	"github.com/sluice-p2p/sluice/internal/stats"
 )
@@ -16,7 +17,7 @@ import (
 const ms = time.Millisecond
 
 // newPooled returns a crowd whose server has a pool, and no stated capacity.
-func newPooled(seed uint64, workers int, mean time.Duration, l lengths) *crowd {
+func newPooled(seed uint64, workers int, mean time.Duration, l joblength.Distribution) *crowd {
 	c := newCrowd(seed, 0, defaultWindow)
 	c.pool = newPool(workers, mean, l)
 	c.pool.rng = rand.New(rand.NewPCG(seed, 3))
@@ -36,14 +37,14 @@ func (c *crowd) measurePool(d time.Duration) poolFigures {
 	p.dispatch(c, 0)
 	return poolFigures{
 		goodput: float64(p.worked) / float64(p.workers) / float64(d),
-		tail:    float64(stats.Quantile(p.latencies, 0.99)) / (p.lengths.tail * float64(p.mean)),
+		tail:    float64(stats.Quantile(p.latencies, 0.99)) / (p.lengths.P99 * float64(p.mean)),
 		refused: refused(c.senders),
 	}
 }
 
 func TestServerFindsHiddenLimitsOfEveryShape(t *testing.T) {
 	scale.Heavy(t)
-	for _, l := range []lengths{fixed, exponential, lognormal} {
+	for _, l := range []joblength.Distribution{joblength.Fixed, joblength.Exponential, joblength.LogNormal} {
 		all := poolFigures{goodput: 1}
 		for _, shape := range []struct {
 			workers, senders int
@@ -65,12 +66,12 @@ func TestServerFindsHiddenLimitsOfEveryShape(t *testing.T) {
 					c.run(10 * time.Second)
 					// A p99 needs a thousand jobs.
 					f := c.measurePool(max(10*time.Second, 1000*phase.mean/time.Duration(phase.workers)))
-					assert.True(t, f.goodput >= 0.9 && f.tail <= 2.001 && f.refused < 0.01, "%s %v, seed %d, %s: %+v", l.name, shape, seed, phase.name, f)
+					assert.True(t, f.goodput >= 0.9 && f.tail <= 2.001 && f.refused < 0.01, "%s %v, seed %d, %s: %+v", l.Name, shape, seed, phase.name, f)
 					all = poolFigures{min(all.goodput, f.goodput), max(all.tail, f.tail), max(all.refused, f.refused)}
 				}
 			}
 		}
-		t.Logf("%s, worst: %+v", l.name, all)
+		t.Logf("%s, worst: %+v", l.Name, all)
 	}
 }
 
@@ -100,12 +101,12 @@ func TestWorkloadsBelowCapacityAreLeftAlone(t *testing.T) {
 	var most float64
 	for seed := range scale.Pick[uint64](60, 1000) {
 		rng := rand.New(rand.NewPCG(seed, 5))
-		l := []lengths{fixed, exponential, lognormal, bimodal}[rng.IntN(4)]
+		l := []joblength.Distribution{joblength.Fixed, joblength.Exponential, joblength.LogNormal, joblength.Bimodal}[rng.IntN(4)]
 		workers, mean, busy := 1<<rng.IntN(8), time.Duration(2<<rng.IntN(9))*ms, 0.1+0.7*rng.Float64()
 		like := sender{plain: rng.IntN(2) == 0, once: true}
 		senders, rate := 1+rng.IntN(30), busy*float64(workers)/mean.Seconds()
 		like.rate = rate / float64(senders)
-		what := fmt.Sprintf("seed %d: %d workers, %s jobs of %v, %.0f%% busy, plain %t", seed, workers, l.name, mean, 100*busy, like.plain)
+		what := fmt.Sprintf("seed %d: %d workers, %s jobs of %v, %.0f%% busy, plain %t", seed, workers, l.Name, mean, 100*busy, like.plain)
 		most = max(most, assertLeftAlone(t, what, func() *crowd { return newPooled(seed, workers, mean, l) }, func(c *crowd) {
 			c.add(senders, like)
 			c.measure(fromSeconds(5000 / rate))
@@ -136,10 +137,10 @@ func TestChangesThatAreNoOverloadCostNothing(t *testing.T) {
 			c.pool.mean *= 100
 		},
 	} {
-		for _, l := range []lengths{fixed, exponential, lognormal} {
+		for _, l := range []joblength.Distribution{joblength.Fixed, joblength.Exponential, joblength.LogNormal} {
 			for _, rate := range []float64{3, 10, 40} {
 				for seed := range scale.Pick[uint64](2, 20) {
-					what := fmt.Sprintf("%s, %s, %g a second, seed %d", name, l.name, 10*rate, seed)
+					what := fmt.Sprintf("%s, %s, %g a second, seed %d", name, l.Name, 10*rate, seed)
 					assertLeftAlone(t, what, func() *crowd { return newPooled(seed, math.MaxInt, 30*ms, l) }, func(c *crowd) {
 						c.add(10, sender{rate: rate})
 						c.run(5 * time.Second)
@@ -154,7 +155,7 @@ func TestChangesThatAreNoOverloadCostNothing(t *testing.T) {
 }
 
 func TestStatedCapacityIsACeiling(t *testing.T) {
-	for _, l := range []lengths{fixed, exponential} {
+	for _, l := range []joblength.Distribution{joblength.Fixed, joblength.Exponential} {
 		c := newPooled(1, 5, 40*ms, l)
 		c.setCapacity(100)
 		c.add(12, sender{workers: anyWorkers})
@@ -163,29 +164,29 @@ func TestStatedCapacityIsACeiling(t *testing.T) {
 			c.pool.mean, c.capacity = fromSeconds(5/able), min(able, 100)
 			c.run(15 * time.Second)
 			f := c.figures(30 * time.Second)
-			t.Logf("%s, able to do %g: %v", l.name, able, f)
-			limit := figures{used: 0.95, jain: 0.995, lightDelay: fromSeconds(2.5 * l.tail * 5 / able), held: 0.3 * max(l.tail, 2)}
-			f.check(t, limit, fmt.Sprint(l.name, able))
+			t.Logf("%s, able to do %g: %v", l.Name, able, f)
+			limit := figures{used: 0.95, jain: 0.995, lightDelay: fromSeconds(2.5 * l.P99 * 5 / able), held: 0.3 * max(l.P99, 2)}
+			f.check(t, limit, fmt.Sprint(l.Name, able))
 		}
 	}
 }
 
 func TestLimitIsLiftedSoonAfterOverload(t *testing.T) {
-	for _, l := range []lengths{fixed, exponential, bimodal} {
+	for _, l := range []joblength.Distribution{joblength.Fixed, joblength.Exponential, joblength.Bimodal} {
 		c := newPooled(1, 8, 50*ms, l)
 		c.add(8, sender{rate: 5})
 		heavy := c.add(10, sender{workers: 32})
 		c.run(20 * time.Second)
-		assert.Less(t, c.governor.State(c.now).Capacity, MaxCapacity, l.name)
+		assert.Less(t, c.governor.State(c.now).Capacity, MaxCapacity, l.Name)
 		stop(heavy)
 		c.run(8 * time.Second)
-		assert.Equal(t, MaxCapacity, c.governor.State(c.now).Capacity, l.name)
+		assert.Equal(t, MaxCapacity, c.governor.State(c.now).Capacity, l.Name)
 	}
 }
 
 func TestPriorityCountsAsWork(t *testing.T) {
 	for _, urgent := range []float64{0, 30, 60, 150} {
-		c := newPooled(1, 4, 40*ms, fixed)
+		c := newPooled(1, 4, 40*ms, joblength.Fixed)
 		c.add(10, sender{workers: 4})
 		c.add(10, sender{rate: max(urgent/10, 0.01), priority: true})
 		c.run(10 * time.Second)

@@ -7,7 +7,10 @@ import (
 )
 
 // The range of capacities, in cost a second. MaxCapacity stands for no limit.
-const MinCapacity, MaxCapacity = 1e-3, 1e12
+const (
+	MinCapacity = 1e-3
+	MaxCapacity = 1e12
+)
 
 // leastShareSize is the least N under the Share law. However small the network
 // is, Δ has to outlast the round trips of senders that do not report them.

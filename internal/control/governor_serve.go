@@ -9,9 +9,14 @@ func (g *Governor) Advance(now time.Duration) (next time.Duration) {
 	g.large.advance(now)
 	next = min(g.classes[0].law.release(now, func(m *Message, r ruling) { g.follow(now, m, r) }), g.serve(now))
 	g.arrived = nil
-	for g.places > g.config.Places && g.PushOut(now, NoPlace) {
-	}
-	for g.bytes > g.config.Bytes && g.PushOut(now, NoBytes) {
+	for g.places > g.config.Places || g.bytes > g.config.Bytes {
+		why := NoBytes
+		if g.places > g.config.Places {
+			why = NoPlace
+		}
+		if !g.PushOut(now, why) {
+			break
+		}
 	}
 	return next
 }

@@ -98,12 +98,12 @@ func TestGovernorRecoversFromAnyHistory(t *testing.T) {
 }
 
 // enter enters one message for each of the senders, and returns them.
-func enter(g *Governor, now time.Duration, like Message, senders ...uint64) (messages []*Message) {
+func enter(g *Governor, like Message, senders ...uint64) (messages []*Message) {
 	for _, sender := range senders {
 		m := like
 		m.Sender, m.Peer, m.Weight, m.Cost = sender, sender, 1, max(m.Cost, 1)
-		g.Enter(now, &m)
-		g.Advance(now)
+		g.Enter(0, &m)
+		g.Advance(0)
 		messages = append(messages, &m)
 	}
 	return messages
@@ -124,7 +124,7 @@ func TestFullRoomPushesOutWhoeverIsLast(t *testing.T) {
 		c := newCrowd(1, 1, defaultWindow)
 		limit(&c.config)
 		c.restart()
-		messages := enter(c.governor, 0, Message{Bytes: 10}, 1, 1, 1, 1, 2, 3)
+		messages := enter(c.governor, Message{Bytes: 10}, 1, 1, 1, 1, 2, 3)
 		require.Equal(t, []Verdict{Admitted, Undecided, want, want, Undecided, Undecided}, verdictsOf(messages))
 		require.True(t, messages[2].Greedy)
 	}
@@ -134,7 +134,7 @@ func TestHandlersAtTheirLimitStopOnlyStreams(t *testing.T) {
 	c := newCrowd(1, 1000, defaultWindow)
 	c.config.MaxHandlers = 1
 	c.restart()
-	messages := slices.Concat(enter(c.governor, 0, Message{OwnStream: true}, 1, 2), enter(c.governor, 0, Message{}, 3))
+	messages := slices.Concat(enter(c.governor, Message{OwnStream: true}, 1, 2), enter(c.governor, Message{}, 3))
 	require.Equal(t, []Verdict{Admitted, Undecided, Admitted}, verdictsOf(messages))
 	c.governor.Finish(0, &messages[0].Job)
 	c.governor.Advance(0)
@@ -143,7 +143,7 @@ func TestHandlersAtTheirLimitStopOnlyStreams(t *testing.T) {
 
 func TestLargeMessagesStartOneByOne(t *testing.T) {
 	c := newCrowd(1, 100, defaultWindow)
-	messages := enter(c.governor, 0, Message{Cost: 1000}, 1, 2, 3)
+	messages := enter(c.governor, Message{Cost: 1000}, 1, 2, 3)
 	c.advance()
 	c.run(time.Minute)
 	for i, m := range messages {
@@ -164,7 +164,7 @@ func TestLineServesTheNewestOnlyOnceCallsGiveUp(t *testing.T) {
 	l.Remove(&places[0])
 	require.Equal(t, []int{3, 1}, []int{*l.Next(now), *l.Last(now)})
 	l.Remove(&places[1])
-	require.Equal(t, 2, *l.Next(now), "a patient call keeps its place")
+	require.Equal(t, 2, *l.Next(now), "a call that does not give up keeps its place")
 }
 
 func TestEmptyRoomAllocatesNothing(t *testing.T) {

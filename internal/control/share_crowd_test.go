@@ -8,6 +8,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/sluice-p2p/sluice/internal/joblength"
 	"github.com/sluice-p2p/sluice/internal/scale"
 	"github.com/sluice-p2p/sluice/internal/stats"
 )
@@ -114,7 +115,7 @@ func TestShareMatchesFairQueueWithoutQueueing(t *testing.T) {
 	var all []figures
 	for seed := range scale.Pick[uint64](2, 20) {
 		c := newCrowd(seed, 300, defaultWindow)
-		c.pool = newPool(1, fromSeconds(1/c.capacity), fixed)
+		c.pool = newPool(1, fromSeconds(1/c.capacity), joblength.Fixed)
 		c.add(100, sender{workers: anyWorkers})
 		c.add(30, sender{rate: 1})
 		c.run(leastHandBack + settleTime)

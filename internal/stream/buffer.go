@@ -33,7 +33,8 @@ func (b *buffer) spare(scope network.StreamScope, n, most int) ([]byte, error) {
 		if size > cap(data) {
 			data = make([]byte, 0, size)
 		}
-		b.data, b.taken, b.reserved = append(data, b.bytes()...), 0, size
+		data = append(data, b.bytes()...)
+		b.data, b.taken, b.reserved = data, 0, size
 	}
 	return b.data[len(b.data) : len(b.data)+n], nil
 }

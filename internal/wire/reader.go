@@ -54,7 +54,7 @@ func (r *Reader) fill(from io.Reader, size int) error {
 		n, err := from.Read(r.buffer[r.filled:size])
 		switch r.filled += n; {
 		case err == nil, r.filled == size:
-		case err == io.EOF && r.filled > 0: //nolint:errorlint // a lost connection wraps it
+		case err == io.EOF && r.filled > 0: // a lost connection wraps it
 			return fmt.Errorf("%w: %w", ErrMalformed, io.ErrUnexpectedEOF)
 		default:
 			return err
