@@ -213,7 +213,6 @@ func TestStalledPeersAreNotTakenForLoad(t *testing.T) {
 	scale.Heavy(t)
 	withCrowd(t, func(t *testing.T, c *crowd) {
 		pool := newWorkerPool(4, 50*time.Millisecond, joblength.Fixed)
-		pool.longestTail = 4 // their empty jobs widen the spread of latencies
 		c.handle(ProtocolConfig{}, pool.work)
 		c.add(10, habit{workers: 8})
 		c.add(1, habit{rate: 5, send: func(ctx context.Context, m *member) error {
@@ -231,7 +230,6 @@ func TestFoundLimitSurvivesHungHandlersAndLifts(t *testing.T) {
 	scale.Heavy(t)
 	withCrowd(t, func(t *testing.T, c *crowd) {
 		pool := newWorkerPool(4, 50*time.Millisecond, joblength.Fixed)
-		pool.longestTail = 3 // the limit has risen to make up for them
 		hangs := make(chan struct{}, 20)
 		c.handle(ProtocolConfig{}, func(s network.Stream) {
 			select {

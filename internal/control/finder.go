@@ -80,7 +80,7 @@ func (f *finder) free(now time.Duration, priority bool) bool {
 	}
 	seats := f.seats
 	if f.limited {
-		seats = f.limiter.seats()
+		seats = f.limiter.seats(now)
 	}
 	if priority {
 		seats += 1 + seats/4

@@ -47,11 +47,21 @@ func (l *limiter) begin(now time.Duration, limit float64, base moments) {
 	*l = limiter{limit: limit, confirmed: limit, base: base, phase: l.phase + 1, nextProbe: now}
 }
 
-func (l *limiter) seats() float64 {
-	if l.wanted > 0 {
+func (l *limiter) seats(now time.Duration) float64 {
+	if l.wanted > 0 || l.widensAt(now) != Never {
 		return l.probeSeats
 	}
 	return l.limit
+}
+
+// widensAt returns when the seats that a probe has kept empty are free again, or Never.
+// Its last jobs get a head start: goroutines that wake together run in any order, so
+// they could otherwise queue behind the jobs that follow them.
+func (l *limiter) widensAt(now time.Duration) time.Duration {
+	if at := l.fullAt + leastLatency; l.probing && l.fullAt <= now && now < at {
+		return at
+	}
+	return Never
 }
 
 // samples returns how many jobs make a mean that can be acted on.

@@ -47,7 +47,7 @@ func (g *Governor) serve(now time.Duration) (next time.Duration) {
 		case g.seats.free(now, m.Priority):
 			g.admit(now, m)
 		default:
-			return min(next, g.seats.freeAt())
+			return min(next, g.seats.freeAt(), g.seats.limiter.widensAt(now))
 		}
 	}
 }
