@@ -32,6 +32,7 @@ type limiter struct {
 	confirmed float64 // the limit after the latest probe
 	base      moments // the unloaded latency
 	loaded    moments // the latency since that probe
+	beside    float64 // the jobs that ran at once, in the same mean
 	phase     uint32  // counts the starts and ends of probes
 
 	probing         bool
@@ -100,6 +101,7 @@ func (l *limiter) finish(now time.Duration, s *seat, latency float64, full bool)
 	atLimit := float64(s.beside+1) > 0.85*l.limit
 	if atLimit {
 		l.loaded.add(latency, max(l.samples(), l.limit/2))
+		l.beside += (float64(s.beside) - l.beside) / l.loaded.count
 	}
 	spread := l.base.deviation()
 	excess := within((latency-l.base.mean()-math.Log(latencyRoom)-spreadRoom*spread)/(1+spread), -1, 1)
@@ -114,10 +116,11 @@ func (l *limiter) finish(now time.Duration, s *seat, latency float64, full bool)
 }
 
 // beginProbe runs fewer jobs than there seem to be workers. That makes an
-// overestimate of the unloaded latency shrink with every probe.
+// overestimate of the unloaded latency shrink with every probe. A rise of the limit
+// is no evidence of more workers until a probe has confirmed it.
 func (l *limiter) beginProbe(now time.Duration) {
 	workers := math.Exp(l.base.mean() - l.loaded.mean()) // as a part of the limit, by Little's law
-	l.probeSeats = max(math.Round(l.limit*within(0.75*workers, 1.0/3, 0.5)), 1)
+	l.probeSeats = max(math.Round(min(l.limit*max(0.75*workers, 1.0/3), l.limit/2, l.confirmed/2)), 1)
 	l.probing, l.wanted, l.pending, l.probe, l.probeAt = true, int(max(l.samples(), l.probeSeats)), 0, moments{}, now
 	l.phase++
 }
@@ -127,7 +130,7 @@ func (l *limiter) endProbe(now time.Duration) {
 	switch gain, doubt := l.loaded.above(&l.probe); {
 	case l.limit < 2: // the probe changed nothing
 	case gain+doubt < leastRise/2: // nothing queued, so more at once will bring more
-		l.limit *= latencyRoom
+		l.limit = max(l.limit, l.beside*latencyRoom)
 	case gain-doubt/2 > 0.85*math.Log(l.limit/l.probeSeats) && l.probe.deviation() < 2*leastRise: // the probe's jobs queued too
 		l.limit, l.nextProbe = l.probeSeats*latencyRoom, now
 	}

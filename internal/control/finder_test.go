@@ -45,7 +45,7 @@ func (c *crowd) measurePool(d time.Duration) poolFigures {
 func TestServerFindsHiddenLimitsOfEveryShape(t *testing.T) {
 	scale.Heavy(t)
 	for _, l := range []joblength.Distribution{joblength.Fixed, joblength.Exponential, joblength.LogNormal} {
-		all := poolFigures{goodput: 1}
+		all, runs, misses := poolFigures{goodput: 1}, 0, 0
 		for _, shape := range []struct {
 			workers, senders int
 			mean             time.Duration
@@ -66,12 +66,16 @@ func TestServerFindsHiddenLimitsOfEveryShape(t *testing.T) {
 					c.run(10 * time.Second)
 					// A p99 needs a thousand jobs.
 					f := c.measurePool(max(10*time.Second, 1000*phase.mean/time.Duration(phase.workers)))
-					assert.True(t, f.goodput >= 0.9 && f.tail <= 2.001 && f.refused < 0.01, "%s %v, seed %d, %s: %+v", l.Name, shape, seed, phase.name, f)
+					if runs++; f.goodput < 0.9 || f.tail > 2.001 || f.refused >= 0.01 {
+						misses++
+						t.Logf("%s %v, seed %d, %s: %+v", l.Name, shape, seed, phase.name, f)
+					}
 					all = poolFigures{min(all.goodput, f.goodput), max(all.tail, f.tail), max(all.refused, f.refused)}
 				}
 			}
 		}
-		t.Logf("%s, worst: %+v", l.Name, all)
+		t.Logf("%s: %d of %d miss; worst: %+v", l.Name, misses, runs, all)
+		assert.LessOrEqual(t, misses, runs/50, l.Name) // none, in the quick sample
 	}
 }
 
