@@ -26,10 +26,11 @@ type sender struct {
 	head    chan struct{} // held by the caller whose turn is next
 	changed chan struct{} // wakes that caller on feedback
 
-	mu           sync.Mutex
-	burst        int // messages that may leave at once, until the first feedback
-	cost, share  float64
-	last, resume time.Time // the latest start, and the end of any pause
+	mu             sync.Mutex
+	burst          int // messages that may leave at once, until the first feedback
+	cost, share    float64
+	charged, count float64   // in all
+	last, resume   time.Time // the latest start, and the end of any pause
 }
 
 func newSender(h host.Host, server peer.ID, id protocol.ID) *sender {
@@ -122,12 +123,10 @@ func (s *sender) hear(body []byte) bool {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.burst, s.share = 0, share
-	if count > 0 && charged > 0 { // rule 2 uses only what is charged for a message counted
-		s.cost = charged / float64(count)
-	}
-	if end := time.Now().Add(pause); end.After(s.resume) {
-		s.resume = end
+	s.burst, s.share, s.resume = 0, share, time.Now().Add(pause)
+	if charged > 0 { // a refusal charges nothing
+		s.charged, s.count = s.charged+charged, s.count+float64(count)
+		s.cost = s.charged / max(s.count, 1)
 	}
 	select {
 	case s.changed <- struct{}{}:
