@@ -130,7 +130,7 @@ func BenchmarkStream(b *testing.B) {
 		batch   func(opener)
 	}{
 		{"stream per echo", PerStream, echoSmall, func(open opener) {
-			for range 1000 {
+			for range 200 {
 				s := open()
 				roundTrip(s)
 				s.Close()
@@ -139,7 +139,7 @@ func BenchmarkStream(b *testing.B) {
 		{"reused stream", Delimited, echoSmall, func(open opener) {
 			s := open()
 			defer s.Close()
-			for range 4000 {
+			for range 1000 {
 				roundTrip(s)
 			}
 		}},
