@@ -42,14 +42,16 @@ func versus(b *testing.B, ours, theirs func()) float64 {
 }
 
 // BenchmarkDecision times the server's whole decision: clock, lock, order, rate
-// and law, and the end of the job. An overloaded server refuses at once here.
+// and law. A job adds its seat, and the call that ends it. An overloaded server
+// takes each message into the room, and refuses it at once.
 func BenchmarkDecision(b *testing.B) {
 	const batch = 20_000
 	h := testnet.Loopback(b, localhost.TCP)
 	for _, load := range []struct {
 		name     string
 		capacity float64
-	}{{"admitted", 1e9}, {"overloaded", 1000}} {
+		job      bool
+	}{{"admitted", 1e9, false}, {"admitted with its job", 1e9, true}, {"overloaded", 1000, false}} {
 		for _, callers := range []struct {
 			name string
 			n    int
@@ -64,12 +66,11 @@ func BenchmarkDecision(b *testing.B) {
 				b.ReportMetric(versus(b,
 					together(callers.n, func() {
 						m := ticketOf("")
-						m.Ping = control.Ping{Rate: 10, Backlogged: true}
+						m.Ping, m.Jobless, m.OwnStream = control.Ping{Rate: 10, Backlogged: true}, !load.job, load.job
 						for i := range batch {
 							m.Origin = senders[i%1024]
-							if _ = srv.room.Admit(m, anyone); m.Verdict == control.Admitted {
-								srv.room.Finish(&m.Job)
-							}
+							_ = srv.room.Admit(m, anyone)
+							srv.room.Finish(&m.Job)
 						}
 					}),
 					together(callers.n, func() {

@@ -5,6 +5,9 @@ import "time"
 // idleCredit is how many messages a sender that was idle may send ahead of the busy ones.
 const idleCredit = 4
 
+// fewSenders is how many an empty queue keeps the memory for.
+const fewSenders = 8
+
 // obstacle is what keeps a sender's next message from starting, though others could.
 type obstacle uint8
 
@@ -31,6 +34,11 @@ type fairQueue struct {
 	peers   map[uint64]*peerLine
 	next    [obstacles]heap[flow] // by tag, or largeTag
 	last    heap[flow]            // of those with messages, by the tag that they will reach
+
+	// A room that is all but empty, as feedback keeps it, reuses what the last sender left.
+	spareFlow *flow
+	spareLine *peerLine
+	crowded   bool // it has held more than fewSenders since it was empty
 }
 
 // flow is a sender in the room. It exists while the sender has a message here, or owes cost.
@@ -87,9 +95,11 @@ func (q *fairQueue) flowOf(now time.Duration, o *Origin, credit float64) *flow {
 		if q.senders == nil {
 			q.senders, q.peers = make(map[uint64]*flow), make(map[uint64]*peerLine)
 		}
-		s = &flow{tag: q.tagOf(o, q.debts.lookup(o.Sender), credit), countedAt: now}
+		s = takeSpare(&q.spareFlow)
+		*s = flow{tag: q.tagOf(o, q.debts.lookup(o.Sender), credit), countedAt: now, next: s.next, last: s.last}
 		s.inNext.value, s.inLast.value = s, s
 		q.senders[o.Sender] = s
+		q.crowded = q.crowded || len(q.senders) > fewSenders
 	}
 	s.Origin = *o
 	return s
@@ -98,9 +108,11 @@ func (q *fairQueue) flowOf(now time.Duration, o *Origin, credit float64) *flow {
 func (q *fairQueue) add(now time.Duration, m *Message, credit float64) {
 	s, p := q.flowOf(now, &m.Origin, credit), q.peers[m.Peer]
 	if p == nil {
-		p = &peerLine{flow: s, tag: s.clock}
+		p = takeSpare(&q.spareLine)
+		*p = peerLine{flow: s, tag: s.clock}
 		p.inNext.value, p.inLast.value = p, p
 		q.peers[m.Peer] = p
+		q.crowded = q.crowded || len(q.peers) > fewSenders
 	}
 	if m.peer = p; m.Continues {
 		p.AddFirst(&m.place)
@@ -135,6 +147,7 @@ func (q *fairQueue) move(m *Message, cost float64) {
 	p.inNext.remove()
 	p.inLast.remove()
 	delete(q.peers, m.Peer)
+	q.spareLine = p
 }
 
 // serve notes that s has had its turn, and used it for the given cost.
@@ -170,9 +183,19 @@ func (q *fairQueue) update(s *flow) {
 	}
 	s.inNext.remove()
 	*q.debts.entry(s.Sender) = s.tag
-	if delete(q.senders, s.Sender); q.empty() { // a crowd leaves no memory behind
-		*q = fairQueue{clock: q.clock, debts: q.debts}
+	delete(q.senders, s.Sender)
+	if q.spareFlow = s; q.empty() {
+		if q.largeClock = 0; q.crowded { // a crowd leaves no memory behind
+			*q = fairQueue{clock: q.clock, debts: q.debts}
+		}
 	}
+}
+
+func takeSpare[T flow | peerLine](spare **T) (taken *T) {
+	if taken, *spare = *spare, nil; taken == nil {
+		taken = new(T)
+	}
+	return taken
 }
 
 // first returns the sender that is next among those that no obstacle stops, or nil.

@@ -202,4 +202,4 @@ func (f *finder) capacity(waiting int) float64 {
 	return (1 + lack*margin*(1+f.limiter.base.deviation())) * f.throughput()
 }
 
-func (f *finder) slow() bool { return f.latency > inSeconds(leastLatency)/10 }
+func (f *finder) slow() bool { return f.latency > inSeconds(leastLatency)/4 }
