@@ -20,7 +20,7 @@ func (r *ring) ask(ctx context.Context, to contact, req *request) (v view, ok bo
 	return v, err == nil
 }
 
-// checkSuccessor is Chord's stabilization: it greets the successor, and moves
+// checkSuccessor is Chord's stabilization: it notifies the successor, and moves
 // on to a nearer one if that knows of any.
 func (r *ring) checkSuccessor(ctx context.Context) {
 	var confirmed contact
@@ -29,7 +29,7 @@ func (r *ring) checkSuccessor(ctx context.Context) {
 		if len(own.successors) == 0 || own.successors[0].ID == confirmed.ID || ctx.Err() != nil {
 			return
 		}
-		v, ok := r.ask(ctx, own.successors[0], &request{verb: greet, sender: view{self: own.self, predecessors: own.predecessors}})
+		v, ok := r.ask(ctx, own.successors[0], &request{verb: notify, sender: view{self: own.self, predecessors: own.predecessors}})
 		if !ok {
 			r.probe(ctx, own.successors[1:])
 			continue

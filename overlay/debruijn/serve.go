@@ -42,7 +42,7 @@ func (r *ring) serve(ctx context.Context, from peer.ID, data []byte) ([]byte, er
 		// One step, so that nodes that join at once each learn of the one before.
 		v = r.view(func(t *table, now time.Time) {
 			t.meet(now, req.sender.self)
-			if req.verb == greet {
+			if req.verb == notify {
 				t.hearPredecessor(now, &req.sender)
 			}
 		})

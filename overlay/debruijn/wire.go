@@ -19,14 +19,14 @@ type verb uint8
 const (
 	look   verb = iota + 1 // nothing but the view
 	insert                 // take the sender for successor, if it is the nearest
-	greet                  // the sender takes the receiver for its successor
+	notify                 // the sender takes the receiver for its successor
 	find                   // the view of a key's owner
 )
 
 // request is an upkeep request. See docs/overlay-wire.md.
 type request struct {
 	verb verb
-	// sender is that of an insert or a greet.
+	// sender is that of an insert or a notify.
 	sender view
 	// The rest is that of a find.
 	key   uint64
@@ -38,7 +38,7 @@ func (r *request) encode() []byte {
 	var b cryptobyte.Builder
 	b.AddUint8(uint8(r.verb))
 	switch r.verb {
-	case insert, greet:
+	case insert, notify:
 		b.AddBytes(r.sender.encode())
 	case find:
 		b.AddUint64(r.key)
@@ -53,7 +53,7 @@ func parseRequest(data []byte) (r request, err error) {
 	ok := s.ReadUint8((*uint8)(&r.verb))
 	switch r.verb {
 	case look:
-	case insert, greet:
+	case insert, notify:
 		r.sender, err = parseView(s)
 		return r, err
 	case find:

@@ -8,7 +8,7 @@ import (
 )
 
 func FuzzRequest(f *testing.F) {
-	for _, r := range []request{{verb: look}, {verb: greet, sender: model(20, 1)[0].view}, {verb: find, key: 1, hops: 2, state: []byte{3}}} {
+	for _, r := range []request{{verb: look}, {verb: notify, sender: model(20, 1)[0].view}, {verb: find, key: 1, hops: 2, state: []byte{3}}} {
 		f.Add(r.encode())
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
