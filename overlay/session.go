@@ -39,8 +39,7 @@ type session struct {
 // pending is a frame that has been sent, and awaits its result.
 type pending struct {
 	parts    []*message // several, if they were merged
-	sent     time.Time
-	credited time.Time // zero until then
+	credited time.Time  // zero until then
 }
 
 // openSession returns once the peer has answered, so that no message is risked
@@ -161,8 +160,8 @@ func (s *session) finish(id uint32, r frame.Result) {
 	r.Base += s.slots.roundTrip
 	for i, m := range p.parts {
 		own := r
-		if i > 0 { // it took no turn of its own, so its wait is no reason to send less
-			own.Base += p.sent.Sub(m.queued)
+		if i > 0 { // from here on it took no turn of its own, so its waits are no reason to send less
+			own.Base = time.Since(m.queued)
 		}
 		m.done(own)
 	}
@@ -205,7 +204,7 @@ func (s *session) send(f frame.Message, parts []*message) *frame.Message {
 		f.Timeout = max(m.deadline.Sub(now)-s.slots.roundTrip, time.Millisecond)
 	}
 	s.slots.take(now, f.ID, f.Hops)
-	s.pending[f.ID] = &pending{parts: parts, sent: now}
+	s.pending[f.ID] = &pending{parts: parts}
 	for _, part := range parts {
 		if part.sent != nil {
 			part.sent()
