@@ -1,6 +1,7 @@
 package overlay
 
 import (
+	"math"
 	"slices"
 	"time"
 )
@@ -9,11 +10,14 @@ const (
 	// A message takes room in the budget for at least about minHold, so a source
 	// whose paths are short gets no more than others, and for at most maxHold, so
 	// messages that are stuck do not block the rest.
-	minHold, maxHold = 700 * time.Millisecond, 2 * maxWait
+	minHold, maxHold = 700 * time.Millisecond, linkTimeout
 	// Congestion is over after calmTime, or calmRun results, without a sign of it.
 	calmTime, calmRun = 3 * time.Second, 100
 	// backoff is the most of its size that the budget loses by one result.
-	backoff = 1.0 / 8
+	backoff = 1.0 / 16
+	// With fewer than manyFlows it loses less, since the flows' own windows can
+	// hold the load. With more, one message in each is too much for a network.
+	manyFlows = 100
 )
 
 // budget is a source's window over all destinations. In congestion it grows by
@@ -42,14 +46,14 @@ func (b *budget) take(now time.Time) {
 	b.starts.mark(now)
 }
 
-// hear applies the slack of a message to a destination. For breadth, see [outbox.breadth].
-func (b *budget) hear(now time.Time, to KeyRange, change, breadth float64) {
+// hear applies the slack of a message to one of a number of flows.
+func (b *budget) hear(now time.Time, to KeyRange, change float64, flows int) {
 	switch b.since++; {
 	case change < 0 && slices.Contains(b.slow[:], to):
 		return
 	case change < 0:
 		b.slow, b.congested, b.since = [2]KeyRange{to, b.slow[0]}, now, 0
-		change *= min(backoff*breadth*b.window.size, 1)
+		change *= min(backoff*math.Pow(min(float64(flows)/manyFlows, 1), 3)*b.window.size, 1)
 	case b.since < calmRun && now.Sub(b.congested) < calmTime:
 		change = 0
 	}

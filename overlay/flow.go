@@ -10,10 +10,11 @@ import (
 const (
 	// maxPause is the longest that a message which came back waits for its next try.
 	maxPause = 4 * time.Second
-	// A destination with enough sources has a long queue even if each sends one
-	// message at a time. So a flow whose only message waited over longWait rests
-	// for up to restFactor times the excess, and no more than maxRest.
-	longWait, restFactor, maxRest = 250 * time.Millisecond, 10, 10 * time.Second
+	// longWait is a time in queues that even a window of one message did not prevent.
+	longWait = 250 * time.Millisecond
+	// restQueue is about how many messages, beyond longWait, the rests of all
+	// sources leave in the queue of a full destination. maxRest limits a rest.
+	restQueue, maxRest = 4, 30 * time.Second
 )
 
 // flow is a source's messages to one destination: a key at first, and all the
@@ -23,8 +24,9 @@ type flow struct {
 	window   window
 	entries  []*entry      // oldest first
 	returned int           // those of them that wait to be sent again
-	resume   time.Time     // when it may next send
-	wait     time.Duration // of the latest message that arrived
+	retry    time.Time     // when they may be
+	resume   time.Time     // when it may next take a new message
+	base     time.Duration // the latest result's time outside queues
 }
 
 // entry is a message in its source's outbox.
@@ -46,33 +48,33 @@ func newFlow(keys KeyRange) *flow {
 }
 
 func (f *flow) hasRoom(now time.Time) bool {
-	return f.returned == 0 && !now.Before(f.resume) && f.window.allows(now, float64(len(f.entries)))
+	// An overdue result shows a long queue before it arrives.
+	overdue := len(f.entries) > 0 && now.Sub(f.entries[0].accepted) > f.base+2*longWait
+	return !overdue && !now.Before(f.resume) && f.window.allows(now, float64(len(f.entries)))
 }
 
 // mayRetry reports whether a message that came back may start again.
 func (f *flow) mayRetry(now time.Time) bool {
-	return !now.Before(f.resume) && float64(len(f.entries)-f.returned)+0.5 < f.window.size
+	return !now.Before(f.retry) && float64(len(f.entries)-f.returned)+0.5 < f.window.size
 }
 
 // settle applies a result. The entry stays only if its message was returned.
-func (f *flow) settle(now time.Time, e *entry, r *frame.Result, breadth float64) {
+func (f *flow) settle(now time.Time, e *entry, r *frame.Result) {
 	if r.Status == frame.Returned {
-		e.returned, f.resume = true, now.Add(min(now.Sub(e.accepted)/2, maxPause))
+		e.returned, f.retry = true, now.Add(min(now.Sub(e.accepted)/4, maxPause))
 		f.returned++
 		return
 	}
 	f.remove(e)
-	f.resume = now
-	if r.Status != frame.Delivered {
-		return
-	}
-	// One long wait may have been an outage, and one behind a slow handler is no long queue.
-	wait := now.Sub(e.accepted) - r.Base
-	if excess := min(wait, f.wait) - max(longWait, r.Base); excess > 0 && e.first && len(f.entries) == 0 {
-		f.resume = now.Add(min(time.Duration(restFactor*breadth*float64(excess)), maxRest))
-		f.window.updated = f.resume
-	}
-	f.wait = wait
+	f.retry, f.base = now, r.Base
+}
+
+// rest takes no new message for a time, since a destination with many sources
+// has a long queue even if each sends one message at a time. If they all rest
+// for excess × sources / restQueue, they send restQueue messages in excess.
+func (f *flow) rest(now time.Time, excess time.Duration, sources int) {
+	f.resume = now.Add(min(excess*time.Duration(sources)/restQueue, maxRest))
+	f.window.updated = f.resume // a rest is not disuse
 }
 
 func (f *flow) absorb(other *flow) {

@@ -1,7 +1,6 @@
 package overlay
 
 import (
-	"math"
 	"slices"
 	"time"
 
@@ -13,8 +12,8 @@ const (
 	maxBacklog = 1024
 	// maxIdleFlows is the most flows that an outbox remembers without a message.
 	maxIdleFlows = 256
-	// manyDestinations is the number of flows that makes a breadth of 1.
-	manyDestinations = 100
+	// restLife is how long the rests of flows outlast the source's last long wait.
+	restLife = 5 * time.Second
 )
 
 // outbox keeps each message of a source until its result comes, and decides when
@@ -26,6 +25,7 @@ type outbox struct {
 	budget budget
 	flows  []*flow // the latest last
 	length int
+	waited time.Time // when a message last waited long; zero if no flow rests
 }
 
 func newOutbox() outbox { return outbox{budget: newBudget()} }
@@ -35,6 +35,12 @@ func (o *outbox) full(now time.Time) bool { return o.length == maxBacklog || !o.
 func (o *outbox) hasRoom(now time.Time, key Key) bool {
 	if o.full(now) {
 		return false
+	}
+	if !o.waited.IsZero() && now.Sub(o.waited) > restLife { // the overload, or the outage, is over
+		o.waited = time.Time{}
+		for _, f := range o.flows {
+			f.resume = now
+		}
 	}
 	f := o.find(key)
 	return f == nil || f.hasRoom(now)
@@ -69,20 +75,20 @@ func (o *outbox) settle(now time.Time, e *entry, r *frame.Result) {
 		change := slack(took, wait)
 		f.window.adjust(now, change, float64(len(f.entries)))
 		if e.first {
-			o.budget.hear(now, f.keys, change, o.breadth())
+			o.budget.hear(now, f.keys, change, len(o.flows))
 		}
 	}
-	if f.settle(now, e, r, o.breadth()); !e.returned {
-		o.length--
-		o.uncount(e)
+	if f.settle(now, e, r); e.returned {
+		return
 	}
-}
-
-// breadth, from 0 to 1, scales the budget's backoff and the rests of flows. With
-// few destinations, the flows' windows are enough and both would cost goodput.
-// With many, one message in each flow is already more than a network can carry.
-func (o *outbox) breadth() float64 {
-	return math.Pow(min(float64(len(o.flows))/manyDestinations, 1), 3)
+	o.length--
+	o.uncount(e)
+	// One turn behind a slow handler is no long queue.
+	if excess := now.Sub(e.accepted) - r.Base - max(longWait, r.Base); excess > 0 && r.Status == frame.Delivered {
+		if o.waited = now; e.first { // so it waited behind other sources
+			f.rest(now, excess, len(o.flows)) // a destination has about as many sources
+		}
+	}
 }
 
 func (o *outbox) uncount(e *entry) {

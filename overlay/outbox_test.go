@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -98,27 +99,64 @@ func TestBudgetYieldsToManySlowDestinationsButNotToTwo(t *testing.T) {
 			b.take(now)
 		}
 		for i := range Key(100) {
-			b.hear(now, KeyRange{i % slow, i % slow}, -0.8, 1)
+			b.hear(now, KeyRange{i % slow, i % slow}, -0.8, manyFlows)
 		}
 		return b.window.size
 	}
-	assert.Less(t, sizeAfter(20), 4.0)
+	assert.Less(t, sizeAfter(20), 5.0)
 	assert.Greater(t, sizeAfter(2), 14.0)
 }
 
-func TestFlowRestsOnlyAfterRepeatedLongWaits(t *testing.T) {
+// answer has a message to a key accepted, and delivered after a wait. It needs virtual time.
+func answer(o *outbox, key Key, wait time.Duration) {
+	m := &message{Message: frame.Message{Key: uint64(key)}}
+	o.add(m, newSignal(), func(frame.Result) {})
+	time.Sleep(wait)
+	m.done(m.result(frame.Delivered))
+}
+
+// restAfter returns how long key 0 is refused after one wait, at a source with a
+// number of destinations whose messages to key 1 take otherWait.
+func restAfter(t *testing.T, destinations Key, wait, otherWait time.Duration) (rest time.Duration) {
+	synctest.Test(t, func(*testing.T) {
+		o := newOutbox()
+		for key := range destinations {
+			answer(&o, key, targetWait)
+		}
+		answer(&o, 0, wait)
+		start := time.Now()
+		for !o.hasRoom(time.Now(), 0) {
+			answer(&o, 1, otherWait)
+		}
+		rest = time.Since(start)
+	})
+	return rest
+}
+
+func TestFlowRestsLongerWithMoreSourcesAndOnlyWhileWaitsStayLong(t *testing.T) {
+	const short, long = targetWait, 2 * longWait
+	assert.Zero(t, restAfter(t, 200, longWait, short))
+	assert.InDelta(t, 20*longWait/restQueue, restAfter(t, 20, long, long), float64(long))
+	assert.InDelta(t, 200*longWait/restQueue, restAfter(t, 200, long, long), float64(long))
+	assert.InDelta(t, maxRest, restAfter(t, 200, time.Hour, long), float64(long))
+	assert.InDelta(t, restLife, restAfter(t, 200, time.Hour, short), float64(long), "after an outage")
+}
+
+func TestRestingFlowStillRetriesWhatCameBack(t *testing.T) {
 	f, now := newFlow(KeyRange{}), time.Now()
-	arrive := func(wait time.Duration) {
-		e := &entry{accepted: now, first: true}
-		f.entries, now = append(f.entries, e), now.Add(wait)
-		f.settle(now, e, &frame.Result{}, 1)
-	}
-	arrive(time.Hour)
-	assert.True(t, f.hasRoom(now), "after an outage")
-	arrive(time.Second)
-	assert.False(t, f.hasRoom(now.Add(time.Second)))
-	now = now.Add(maxRest)
-	assert.True(t, f.hasRoom(now))
-	arrive(0)
-	assert.True(t, f.hasRoom(now))
+	e := &entry{accepted: now.Add(-maxWait)}
+	f.entries = append(f.entries, e)
+	f.settle(now, e, &frame.Result{Answer: frame.Answer{Status: frame.Returned}})
+	f.rest(now, time.Hour, 200)
+	assert.False(t, f.mayRetry(now))
+	assert.True(t, f.mayRetry(now.Add(maxWait)))
+}
+
+func TestOverdueResultClosesAFlowBeforeItsWindowIsFull(t *testing.T) {
+	f, now := newFlow(KeyRange{}), time.Now()
+	f.entries = append(f.entries, &entry{accepted: now})
+	assert.True(t, f.hasRoom(now.Add(longWait)))
+	assert.False(t, f.hasRoom(now.Add(maxWait)))
+	f.base = maxWait
+	assert.True(t, f.hasRoom(now.Add(maxWait)), "on a long way, or with a slow handler")
 }

@@ -49,7 +49,7 @@ func TestSendWaitsForRoomUntilItsContextEnds(t *testing.T) {
 
 		start := time.Now()
 		require.NoError(t, r.send(0, 1))
-		assert.InDelta(t, 58, time.Since(start).Seconds()-60*float64(accepted-2), 1, "the handler is down to the last one")
+		assert.InDelta(t, 60*accepted-2, time.Since(start).Seconds(), 1, "the handler is done with the others")
 	})
 }
 

@@ -1,6 +1,7 @@
 package debruijn_test
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -20,10 +21,11 @@ var (
 	loadSize = scale.Pick(24, 200)
 	// Each load runs for warmUp, and is then measured for a window.
 	warmUp, window = scale.Pick(6*time.Second, 20*time.Second), scale.Pick(4*time.Second, 10*time.Second)
-	// nominal is the load that would use all capacity, if it spread evenly
-	// over paths of log₂ N hops.
-	nominal = float64(loadSize) * capacity / math.Log2(float64(loadSize))
 )
+
+// nominal is the load that would use all capacity, if it spread evenly over
+// paths of log₂ N hops.
+func nominal(size int) float64 { return float64(size) * capacity / math.Log2(float64(size)) }
 
 // measure offers a load, and returns what was delivered once it had warmed up.
 // It leaves out messages whose source owns their key, which cost nothing.
@@ -40,10 +42,10 @@ type outcome struct {
 	p99                         time.Duration
 }
 
-// sweep raises the load in steps to ten times the nominal one.
-func (c *cluster) sweep(warmUp time.Duration) (outcomes []outcome) {
-	for _, multiple := range scale.Pick([]float64{1, 10}, []float64{0.25, 0.5, 1, 2, 10}) {
-		delivered := c.measure(multiple*nominal, warmUp, c.trySendAnywhere)
+// sweep offers each multiple of the nominal load in turn.
+func (c *cluster) sweep(multiples []float64, warmUp time.Duration) (outcomes []outcome) {
+	for _, multiple := range multiples {
+		delivered := c.measure(multiple*nominal(len(c.members)), warmUp, c.trySendAnywhere)
 		shares, hops, delays, queued := make([]int, len(c.members)), 0, []time.Duration{}, 0
 		for _, e := range delivered {
 			shares[e.Source]++
@@ -56,7 +58,7 @@ func (c *cluster) sweep(warmUp time.Duration) (outcomes []outcome) {
 		o := outcome{multiple, float64(len(delivered)) / window.Seconds(), stats.Jain(shares), stats.Quantile(delays, 0.99)}
 		outcomes = append(outcomes, o)
 		c.t.Logf("%d nodes, %5.2f× load (%.0f/s): goodput %.0f/s, %.1f hops, Jain %.2f, delay p50 %v p99 %v, longest queue %d",
-			len(c.members), multiple, multiple*nominal, o.goodput, float64(hops)/float64(len(delivered)), o.fairness,
+			len(c.members), multiple, multiple*nominal(len(c.members)), o.goodput, float64(hops)/float64(len(delivered)), o.fairness,
 			stats.Quantile(delays, 0.5).Round(time.Millisecond), o.p99.Round(time.Millisecond), queued)
 	}
 	return outcomes
@@ -70,10 +72,10 @@ func (c *cluster) totals() (accepted, lost uint64) {
 	return accepted, lost
 }
 
-func sweepWithControl(t *testing.T) (outcomes []outcome) {
+func sweepWithControl(t *testing.T, size int, multiples []float64) (outcomes []outcome) {
 	synctest.Test(t, func(t *testing.T) {
-		c := newCluster(t, loadSize, nil)
-		outcomes = c.sweep(warmUp)
+		c := newCluster(t, size, nil)
+		outcomes = c.sweep(multiples, warmUp)
 		assert.True(t, c.ringIsWhole(), "upkeep survives overload")
 
 		// The graph has cycles and was saturated, so a deadlock would show here.
@@ -90,10 +92,10 @@ func sweepWithControl(t *testing.T) (outcomes []outcome) {
 	return outcomes
 }
 
-func sweepWithoutControl(t *testing.T) (outcomes []outcome) {
+func sweepWithoutControl(t *testing.T, size int, multiples []float64) (outcomes []outcome) {
 	synctest.Test(t, func(t *testing.T) {
-		c := newCluster(t, loadSize, func(config *overlay.Config) { config.Server, config.DropAbove = nil, capacity })
-		outcomes = c.sweep(warmUp / 4) // it has no windows to settle
+		c := newCluster(t, size, func(config *overlay.Config) { config.Server, config.DropAbove = nil, capacity })
+		outcomes = c.sweep(multiples, warmUp/4) // it has no windows to settle
 		time.Sleep(5 * time.Second)
 		accepted, lost := c.totals()
 		t.Logf("without control, %d of %d accepted were dropped", lost, accepted)
@@ -105,9 +107,15 @@ func sweepWithoutControl(t *testing.T) (outcomes []outcome) {
 
 func TestControlKeepsGoodputAtEveryLoadAndLosesNothing(t *testing.T) {
 	scale.Heavy(t)
+	for size, multiples := range scale.Pick(map[int][]float64{24: {1, 10}}, map[int][]float64{64: {0.75, 10}, 200: {0.25, 0.5, 1, 2, 10}}) {
+		t.Run(fmt.Sprint(size), func(t *testing.T) { compareWithOff(t, size, multiples) })
+	}
+}
+
+func compareWithOff(t *testing.T, size int, multiples []float64) {
 	var on, off []outcome
-	t.Run("on", func(t *testing.T) { on = sweepWithControl(t) })
-	t.Run("off", func(t *testing.T) { off = sweepWithoutControl(t) })
+	t.Run("on", func(t *testing.T) { on = sweepWithControl(t, size, multiples) })
+	t.Run("off", func(t *testing.T) { off = sweepWithoutControl(t, size, multiples) })
 	if on == nil || off == nil { // -run chose one, or it failed
 		return
 	}
@@ -117,8 +125,7 @@ func TestControlKeepsGoodputAtEveryLoadAndLosesNothing(t *testing.T) {
 		assert.GreaterOrEqual(t, o.goodput, 0.99*off[i].goodput, "at %g×", o.multiple)
 		assert.GreaterOrEqual(t, last.goodput, 0.9*o.goodput, "at %g×", o.multiple)
 		assert.GreaterOrEqual(t, o.fairness, 0.9, "at %g×", o.multiple)
-		// The quick run still sees the last of the sources' first bursts.
-		assert.Less(t, o.p99, scale.Pick(warmUp, 3*time.Second), "at %g×", o.multiple)
+		assert.Less(t, o.p99, 3*time.Second, "at %g×", o.multiple)
 	}
 }
 
@@ -147,10 +154,10 @@ func besideHotKey(t *testing.T, perSecond float64, hotForEach int) (others, hot 
 func TestHotKeyLeavesOtherKeysTheirGoodput(t *testing.T) {
 	scale.Heavy(t)
 	for _, multiple := range scale.Pick([]float64{0.25}, []float64{0.125, 0.25, 1}) {
-		alone, _ := besideHotKey(t, multiple*nominal, 0)
-		beside, hot := besideHotKey(t, multiple*nominal, 10)
+		alone, _ := besideHotKey(t, multiple*nominal(loadSize), 0)
+		beside, hot := besideHotKey(t, multiple*nominal(loadSize), 10)
 		t.Logf("%d nodes, %.0f/s offered to other keys: %.0f/s alone, %.0f/s (%.1f%%) beside the hot key, which gets %.0f/s",
-			loadSize, multiple*nominal, alone, beside, 100*beside/alone, hot)
+			loadSize, multiple*nominal(loadSize), alone, beside, 100*beside/alone, hot)
 		assert.GreaterOrEqual(t, beside, 0.8*alone)
 		assert.Positive(t, hot)
 	}

@@ -139,7 +139,7 @@ func TestRingRepairsAndGrowsUnderOverload(t *testing.T) {
 	scale.Heavy(t)
 	synctest.Test(t, func(t *testing.T) {
 		c := newCluster(t, loadSize, nil)
-		overload := func(d time.Duration) { overlaytest.Offer(t, 10*nominal, d, c.trySendAnywhere) }
+		overload := func(d time.Duration) { overlaytest.Offer(t, 10*nominal(loadSize), d, c.trySendAnywhere) }
 		overload(2 * time.Second)
 		c.crash(loadSize / 5)
 		took := overlaytest.Await(t, repairTime, "the ring is whole", func() bool {
