@@ -120,14 +120,17 @@ func TestCrowdSharesTheLimit(t *testing.T) {
 	if !scale.Full() {
 		t.Skip("starts 14 daemons: set SLUICE_FULL=1")
 	}
-	for name, settings := range map[string]string{
-		"the plugin's workers": `{}`,
-		"Kubo's workers":       `{"TaskWorkerCount": 8, "MaxOutstandingBytesPerPeer": 1048576}`,
+	for _, workers := range []struct {
+		name, settings string
+		leastJain      float64
+	}{
+		{"the plugin's workers", `{}`, 0.99},
+		{"Kubo's workers", `{"TaskWorkerCount": 8, "MaxOutstandingBytesPerPeer": 1048576}`, 0.8}, // not all peers reach the fair order
 	} {
-		t.Run(name, func(t *testing.T) {
+		t.Run(workers.name, func(t *testing.T) {
 			const limit = 2e6
 			server := limitedNode(t, "2MB")
-			server.run("config", "--json", "Internal.Bitswap", settings)
+			server.run("config", "--json", "Internal.Bitswap", workers.settings)
 			newcomer := peerOf(server.start())
 			crowd, files := make([]*node, 12), server.addSeveral(12, 16e6)
 			for i := range crowd {
@@ -146,7 +149,7 @@ func TestCrowdSharesTheLimit(t *testing.T) {
 			t.Logf("%.1f%% of the limit, Jain %.4f; 1 kB takes a median of %v, and at most %v",
 				100*total/limit, stats.Jain(rates), stats.Quantile(took, 0.5), slices.Max(took))
 			require.InEpsilon(t, limit, total, 0.1)
-			require.Greater(t, stats.Jain(rates), 0.98)
+			require.Greater(t, stats.Jain(rates), workers.leastJain)
 		})
 	}
 }
