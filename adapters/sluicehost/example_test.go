@@ -22,8 +22,7 @@ func ExampleWrap() {
 			log.Fatal(err)
 		}
 		h, err := sluicehost.Wrap(plain, sluicehost.Config{
-			Protocols:     map[protocol.ID]congestion.ProtocolConfig{"/greet/1.0.0": {}},
-			ServerOptions: []congestion.ServerOption{congestion.WithCapacity(500)},
+			Protocols: map[protocol.ID]congestion.ProtocolConfig{"/greet/1.0.0": {}},
 		})
 		if err != nil {
 			log.Fatal(err)
