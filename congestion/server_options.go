@@ -190,8 +190,8 @@ func WithSubnets(ipv4Bits, ipv6Bits int) ServerOption {
 }
 
 // WithSketchSize sets the bytes of memory in which the server tracks senders
-// that are ahead of their share. The default is 48 KiB; docs/share.md says how
-// many flooders a size holds.
+// that are ahead of their share, between their messages. The default is 48 KiB, which
+// holds 3,840.
 func WithSketchSize(bytes int) ServerOption {
 	return func(c *serverConfig) error {
 		c.SketchSize = bytes

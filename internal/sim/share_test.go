@@ -91,7 +91,7 @@ func TestShareStaysSafeOnceSettled(t *testing.T) {
 // Neither type holds a pointer, so its size is all of its state.
 func TestShareStateIsSmall(t *testing.T) {
 	server, client := unsafe.Sizeof(control.Share{}), unsafe.Sizeof(control.Pacer{})
-	t.Logf("server %d bytes (%d with its gate), client %d", server, unsafe.Sizeof(control.Governor{}), client)
+	t.Logf("server %d bytes (%d with its room), client %d", server, unsafe.Sizeof(control.Governor{}), client)
 	require.LessOrEqual(t, max(server, client), uintptr(256))
 }
 
