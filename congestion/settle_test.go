@@ -16,13 +16,21 @@ import (
 	"github.com/sluice-p2p/sluice/internal/stats"
 )
 
+// usualGoroutines is the most that a member has, unless it needs more to want its share.
+const usualGoroutines = 32
+
 // settle gives the backlogged members 5 s or five turns, and then checks what
-// the README promises. The room keeps a crowd's first messages for up to four.
+// docs/performance.md promises. The room keeps a crowd's first messages for up to four
+// turns, and those on long-lived streams, which it cannot hand back, for a turn each.
 func (c *crowd) settle(phase string, backlogged, light []*member) {
 	c.t.Helper()
 	capacity := c.srv.Stats().Capacity
 	turn := time.Duration(float64(len(backlogged)) / capacity * float64(time.Second))
-	time.Sleep(max(5*time.Second, 5*turn))
+	turns := 5
+	if c.config.Framing != PerStream {
+		turns += usualGoroutines
+	}
+	time.Sleep(max(5*time.Second, time.Duration(turns)*turn))
 	f := c.measure(max(3*time.Second, 8*turn))
 
 	jain, tail := stats.Jain(f.ratesOf(backlogged)), f.delayTail(light)
@@ -38,12 +46,11 @@ func (c *crowd) settle(phase string, backlogged, light []*member) {
 	assert.LessOrEqual(c.t, float64(f.mostWaiting), max(capacity/5, float64(len(backlogged))/8), "%s: waiting", phase) // turns bunch by chance
 }
 
-// addBacklogged adds n members with up to 32 goroutines, and enough of them to
-// want more than share.
+// addBacklogged adds n members with enough goroutines to want more than share.
 func (c *crowd) addBacklogged(n int, share float64) []*member {
 	members := c.connect(n, habit{})
 	for _, m := range members {
-		m.workers = max(1+c.rng.IntN(32), 1+int(2*share*m.rtt.Seconds()))
+		m.workers = max(1+c.rng.IntN(usualGoroutines), 1+int(2*share*m.rtt.Seconds()))
 	}
 	return start(members)
 }
