@@ -13,7 +13,7 @@ const (
 	// a protocol fewer streams than that.
 	coldSeats, trustGain = 1024, 4
 	// A job keeps its seat for tenure times the usual latency, or up to twice that.
-	// Before any has finished, that latency is taken to be coldLatency.
+	// The first to finish are the quickest, so until several have it is taken to be coldLatency.
 	tenure, coldLatency = 8, 125 * time.Millisecond
 	// calmTime with a free seat shows that the limit is no longer needed.
 	calmTime = 3 * time.Second
@@ -97,7 +97,7 @@ func (f *finder) free(now time.Duration, priority bool) bool {
 // freeAt returns when the oldest jobs lose their seats.
 func (f *finder) freeAt() time.Duration {
 	usual := coldLatency
-	if f.logLatency.count > 0 {
+	if f.logLatency.count >= leastSamples {
 		usual = time.Duration(float64(leastLatency) * math.Exp(f.logLatency.mean()))
 	}
 	return f.generationAt + tenure*usual

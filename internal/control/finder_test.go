@@ -175,6 +175,16 @@ func TestStatedCapacityIsACeiling(t *testing.T) {
 	}
 }
 
+func TestOneQuickJobDoesNotOpenAColdServer(t *testing.T) {
+	c := newPooled(1, 4, ms, joblength.Fixed)
+	c.add(1, sender{workers: 1, rtt: 10 * ms})
+	c.run(8 * ms)
+	c.pool.mean = time.Minute
+	c.add(100, sender{workers: 32})
+	c.run(900 * ms)
+	assert.Equal(t, 1+100*32-coldSeats, c.governor.Waiting())
+}
+
 func TestLimitIsLiftedSoonAfterOverload(t *testing.T) {
 	for _, l := range []joblength.Distribution{joblength.Fixed, joblength.Exponential, joblength.Bimodal} {
 		c := newPooled(1, 8, 50*ms, l)
