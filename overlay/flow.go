@@ -14,7 +14,7 @@ const (
 	longWait = 250 * time.Millisecond
 	// restQueue is about how many messages, beyond longWait, the rests of all
 	// sources leave in the queue of a full destination. maxRest limits a rest.
-	restQueue, maxRest = 4, 30 * time.Second
+	restQueue, maxRest = 4, time.Minute
 )
 
 // flow is a source's messages to one destination: a key at first, and all the
@@ -61,7 +61,7 @@ func (f *flow) mayRetry(now time.Time) bool {
 // settle applies a result. The entry stays only if its message was returned.
 func (f *flow) settle(now time.Time, e *entry, r *frame.Result) {
 	if r.Status == frame.Returned {
-		e.returned, f.retry = true, now.Add(min(now.Sub(e.accepted)/4, maxPause))
+		e.returned, f.retry = true, now.Add(min(now.Sub(e.accepted)/8, maxPause))
 		f.returned++
 		return
 	}
