@@ -14,7 +14,7 @@ const (
 	// Congestion is over after calmTime, or calmRun results, without a sign of it.
 	calmTime, calmRun = 3 * time.Second, 100
 	// backoff is the most of its size that the budget loses by one result.
-	backoff = 1.0 / 16
+	backoff = 1.0 / 12
 	// With fewer than manyFlows it loses less, since the flows' own windows can
 	// hold the load. With more, one message in each is too much for a network.
 	manyFlows = 100

@@ -116,16 +116,14 @@ func compareWithOff(t *testing.T, size int, multiples []float64) {
 	var on, off []outcome
 	t.Run("on", func(t *testing.T) { on = sweepWithControl(t, size, multiples) })
 	t.Run("off", func(t *testing.T) { off = sweepWithoutControl(t, size, multiples) })
-	if on == nil || off == nil { // -run chose one, or it failed
-		return
-	}
-	last := on[len(on)-1]
 	for i, o := range on {
-		// Below saturation both deliver all, but for what crosses the ends of the window.
-		assert.GreaterOrEqual(t, o.goodput, 0.99*off[i].goodput, "at %g×", o.multiple)
-		assert.GreaterOrEqual(t, last.goodput, 0.9*o.goodput, "at %g×", o.multiple)
+		assert.GreaterOrEqual(t, on[len(on)-1].goodput, 0.9*o.goodput, "at %g×", o.multiple)
 		assert.GreaterOrEqual(t, o.fairness, 0.9, "at %g×", o.multiple)
 		assert.Less(t, o.p99, 3*time.Second, "at %g×", o.multiple)
+		if off != nil { // -run may have left it out
+			// Below saturation both deliver all, but for what crosses the ends of the window.
+			assert.GreaterOrEqual(t, o.goodput, 0.99*off[i].goodput, "at %g×", o.multiple)
+		}
 	}
 }
 
