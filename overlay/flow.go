@@ -14,7 +14,7 @@ const (
 	longWait = 250 * time.Millisecond
 	// restQueue is about how many messages, beyond longWait, the rests of all
 	// sources leave in the queue of a full destination. maxRest limits a rest.
-	restQueue, maxRest = 4, time.Minute
+	restQueue, maxRest = 3, time.Minute
 )
 
 // flow is a source's messages to one destination: a key at first, and all the
