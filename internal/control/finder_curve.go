@@ -59,10 +59,12 @@ func (c *curve) flat(k int) bool {
 
 // queues reports whether latency has risen through two doublings, up to octave k.
 // One step in time, which the middle octave straddles, would do that too. But the
-// top of that octave would then be as slow as the next.
+// top of that octave would then be as slow as the next. And jobs that have started
+// later, among more, and have finished already, are better evidence than octave k.
 func (c *curve) queues(k int) bool {
 	top, middle, bottom := &c.octaves[k], &c.octaves[k-1], &c.octaves[k-2]
-	return rises(&top.all, &middle.all) && rises(&middle.all, &bottom.all) && top.all.mean()-middle.upper.mean() > leastRise
+	return k == c.top && rises(&top.all, &middle.all) && rises(&middle.all, &bottom.all) &&
+		top.all.mean()-middle.upper.mean() > leastRise
 }
 
 func rises(upper, lower *moments) bool {
