@@ -58,6 +58,26 @@ func TestRefusalReachesEverySender(t *testing.T) {
 	}
 }
 
+// Close wakes as the refusal is being taken in, on another goroutine.
+func TestCloseMissesNoRefusal(t *testing.T) {
+	simulated(t, func(t *testing.T, p *pair) {
+		p.handle(t, ProtocolConfig{}, discard)
+		exhaust(p.srv)
+		var wg sync.WaitGroup
+		for range 50 {
+			cli := newClient(t, p.clientHost, WithMaxSilence(time.Millisecond))
+			wg.Go(func() {
+				for range 20 {
+					if s, err := cli.NewStream(t.Context(), p.to, app); assert.NoError(t, err) {
+						assert.ErrorIs(t, s.Close(), ErrOverloaded)
+					}
+				}
+			})
+		}
+		wg.Wait()
+	}, WithMaxWait(0))
+}
+
 func TestDoDeliversEveryMessageOnce(t *testing.T) {
 	const clients, messages = 20, 25
 	for _, law := range []Law{Share, Paper} {

@@ -102,13 +102,13 @@ func (s *outbound) readFrame() error {
 		err = io.ErrUnexpectedEOF
 	}
 	closeRead := err == nil && s.read.err != nil && !s.stopped && !s.needsFeedbackLocked()
+	if err != nil && !resumable {
+		err = s.breakOffLocked(err)
+	}
 	s.mu.Unlock()
 
-	switch {
-	case closeRead:
+	if closeRead {
 		_ = s.CloseRead()
-	case err != nil && !resumable:
-		return s.breakOff(err)
 	}
 	return err
 }
@@ -185,9 +185,7 @@ func (s *outbound) stashLocked() {
 	}
 	s.notifyLocked()
 	if err != nil {
-		s.mu.Unlock()
-		_ = s.breakOff(err)
-		s.mu.Lock()
+		_ = s.breakOffLocked(err)
 	}
 }
 

@@ -166,16 +166,16 @@ func (s *outbound) hearLocked(f *wire.Feedback) error {
 	return nil
 }
 
-// breakOff records why nothing more will come from the server, and returns the
-// error for the application.
-func (s *outbound) breakOff(err error) error {
+// breakOffLocked records why nothing more will come from the server, and returns the
+// error for the application. It must follow a refusal under the same hold of the lock,
+// or Close could find the message answered and no error.
+func (s *outbound) breakOffLocked(err error) error {
 	reset, _ := errors.AsType[*network.StreamError](err)
 	denied, malformed := errors.Is(err, multistream.ErrNotSupported[protocol.ID]{}), errors.Is(err, wire.ErrMalformed)
 	if err = unescape(err); malformed {
 		err = fmt.Errorf("congestion: from the server: %w", err)
 	}
 
-	s.mu.Lock()
 	var code network.StreamErrorCode
 	if reset != nil && reset.Remote && s.marked && !s.heard {
 		code = reset.ErrorCode
@@ -196,15 +196,18 @@ func (s *outbound) breakOff(err error) error {
 		s.abandonLocked(pace.Lost)
 		s.notifyLocked()
 	}
-	s.mu.Unlock()
+	if !malformed && !denied && !errors.Is(err, wait.ErrOverloaded) {
+		return err
+	}
 
 	// A reset interrupts a write that the server will never read.
-	switch {
-	case malformed:
-		s.end(err, err)
+	s.read.endLocked(err)
+	s.write.endLocked(err)
+	s.mu.Unlock()
+	defer s.mu.Lock()
+	if malformed {
 		s.Stream.ResetWithError(network.StreamProtocolViolation)
-	case denied, errors.Is(err, wait.ErrOverloaded):
-		s.end(err, err)
+	} else {
 		s.Stream.Reset()
 	}
 	return err
