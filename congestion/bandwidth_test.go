@@ -13,6 +13,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 
+	"github.com/sluice-p2p/sluice/internal/scale"
 	"github.com/sluice-p2p/sluice/internal/stats"
 )
 
@@ -63,6 +64,7 @@ func ratesOver(d time.Duration, counts ...*byteCount) (rates []float64, total fl
 }
 
 func TestBandwidthIsSharedEquallyHoweverPeersAsk(t *testing.T) {
+	scale.Heavy(t)
 	for _, tc := range []struct {
 		framing   Framing
 		limit     float64
