@@ -10,6 +10,7 @@ import (
 	"context"
 	"math"
 	"math/rand/v2"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -24,6 +25,7 @@ var example = demo.Overlay{
 	About: "A de Bruijn overlay, which routes messages by key.\n" +
 		"A line typed at a node goes to the owner of its first word.",
 	Capacity: 100,
+	Duration: 18 * time.Second,
 	// All the capacity, if each message used that of log₂ N nodes.
 	Throughput: func(nodes int, capacity float64) float64 {
 		return float64(nodes) * capacity / math.Log2(float64(nodes))

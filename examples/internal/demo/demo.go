@@ -12,6 +12,7 @@ import (
 	"os/signal"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -25,6 +26,8 @@ type Overlay struct {
 	Name, About string
 	// Capacity is the default of -capacity.
 	Capacity float64
+	// Duration is the default of -duration, or zero for 10 s. It should be twice the time to settle.
+	Duration time.Duration
 	// Sinks is how many of the first nodes send no load.
 	Sinks int
 	// Throughput returns the messages a second that -overload is a multiple of.

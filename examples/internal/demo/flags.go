@@ -45,14 +45,14 @@ var (
 )
 
 func parseFlags(o *Overlay, args []string, help io.Writer) (*settings, error) {
-	s := settings{nodes: 32, duration: 10 * time.Second, seed: 1}
+	s := settings{nodes: 32, duration: cmp.Or(o.Duration, 10*time.Second), seed: 1}
 	flags := flag.NewFlagSet(o.Name, flag.ContinueOnError)
 	flags.SetOutput(io.Discard)
 	flags.Float64Var(&s.capacity, "capacity", o.Capacity, "messages a second that each node admits")
 	flags.StringVar(&s.law, "law", "share", "congestion control: share, paper or none")
 	flags.Func("metrics", "serve Prometheus metrics on this loopback `address`, such as 127.0.0.1:9090", loopback(&s.metrics))
 	flags.Func("nodes", "demo: `number` of nodes (default 32)", whole(&s.nodes))
-	flags.Func("duration", "demo: the `time` to send for (default 10s)", duration(&s.duration))
+	flags.Func("duration", fmt.Sprintf("demo: the `time` to send for (default %v)", s.duration), duration(&s.duration))
 	flags.Float64Var(&s.overload, "overload", 4, "demo: offered load, as a multiple of the overlay's nominal throughput")
 	flags.Func("seed", "demo: a `number` that fixes the peer IDs and the shape of the overlay (default 1)", whole(&s.seed))
 	flags.BoolVar(&s.json, "json", false, "demo: print only the summary, as one JSON object")
