@@ -134,8 +134,8 @@ func (p *Pacer) Send(now time.Duration) Turn {
 }
 
 // Hear applies the answer to the message with the given number, or to none
-// if that is zero. An answer that a later one has overtaken is ignored. A share that is not positive counts as
-// no feedback.
+// if that is zero. An answer that a later one has overtaken is ignored.
+// A share that is not positive counts as no feedback.
 func (p *Pacer) Hear(now time.Duration, number uint64, f Feedback) {
 	if number == 0 || p.trustsOld { // a room answers out of order, and always with the present share
 		number = max(number, p.answered)

@@ -80,7 +80,7 @@ func (c *pacedClients) hear(round uint64, p *ping) {
 }
 
 // shareServer runs the Share law, aimed at the middle of the band. The model's
-// σ slots stand in for a real server's gate.
+// σ slots stand in for a real server's room.
 type shareServer struct {
 	law    *control.Share
 	rng    *rand.Rand
