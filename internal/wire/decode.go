@@ -24,7 +24,7 @@ func decode(kind Kind, body []byte, f *Frame) error {
 	case KindSingle, KindQuery:
 		d.ping(&f.Ping)
 	case KindOpen:
-		if len(body) >= pingSize && body[0]&extendedFlag != 0 {
+		if len(body) >= pingSize+2*timeSize && body[0]&extendedFlag != 0 {
 			d.ping(&f.Ping)
 		}
 	case KindMessage:
