@@ -8,6 +8,9 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
+
+	"github.com/sluice-p2p/sluice/internal/hostcompat"
+	"github.com/sluice-p2p/sluice/internal/wire"
 )
 
 // tally is a meter's running totals.
@@ -31,7 +34,8 @@ func (t tally) minus(earlier tally) tally {
 
 // meter watches streams from outside the contender, so that all are measured
 // alike. A stream is held from when the host hands it over until a worker takes
-// it, and refused if its handler returns before that.
+// it, and refused if its handler returns before that. One that only asks Sluice for
+// the share is no attempt.
 type meter struct {
 	mu       sync.Mutex
 	flooders map[peer.ID]bool
@@ -76,13 +80,14 @@ func (m *meter) admit(s network.Stream) {
 	}
 }
 
-func (m *meter) depart(s network.Stream) {
+func (m *meter) depart(s *meteredStream) {
 	m.lock()
 	defer m.mu.Unlock()
 	from := s.Conn().RemotePeer()
 	_, refused := m.held[s.ID()]
 	delete(m.held, s.ID())
 	switch {
+	case s.isQuery():
 	case !refused:
 		m.total.Served++
 		m.served[from]++
@@ -126,9 +131,28 @@ func (h meteredHost) SetStreamHandlerMatch(id protocol.ID, match func(protocol.I
 }
 
 func (h meteredHost) watch(handler network.StreamHandler) network.StreamHandler {
-	return func(s network.Stream) {
+	return func(incoming network.Stream) {
+		s := &meteredStream{Stream: incoming}
 		h.meter.arrive(s)
 		defer h.meter.depart(s)
 		handler(s)
 	}
+}
+
+// meteredStream remembers the first byte that was read from it.
+type meteredStream struct {
+	network.Stream
+	first []byte
+}
+
+func (s *meteredStream) Read(p []byte) (int, error) {
+	n, err := s.Stream.Read(p)
+	if n > 0 && s.first == nil {
+		s.first = []byte{p[0]}
+	}
+	return n, err
+}
+
+func (s *meteredStream) isQuery() bool {
+	return hostcompat.IsPrefixed(s.Protocol()) && s.first != nil && wire.Kind(s.first[0]) == wire.KindQuery
 }

@@ -54,6 +54,13 @@ func TestTheMeterCountsHeldStreams(t *testing.T) {
 	require.InEpsilon(t, f.Held/p.Capacity, f.LightDelay.Seconds(), 0.2, "Little's law")
 }
 
+// Senders ask for their share while they wait for a long turn.
+func TestTheMeterTakesNoQueryForARefusal(t *testing.T) {
+	p := smallPlan("sluice", Workload{Once: true})
+	p.Capacity, p.Goroutines, p.Measure = 2, 2, 30*time.Second
+	require.Zero(t, p.playVirtual(t).Refused)
+}
+
 func TestFloodersTakeFromHonestClientsUnlessPoliced(t *testing.T) {
 	scale.Heavy(t)
 	flood := Workload{Flood: true}
