@@ -72,6 +72,21 @@ func TestBurstThatAPlainHostRidesOutSucceeds(t *testing.T) {
 	}
 }
 
+// A call that is handed back loses its place, and may miss a deadline that it would have met.
+func TestBurstOfCallsThatFitTheirDeadlineMeetsNoRefusal(t *testing.T) {
+	const capacity, senders = 20, 5
+	for _, work := range []time.Duration{5 * time.Second, 18 * time.Second} {
+		withCrowd(t, func(t *testing.T, c *crowd) {
+			var wg sync.WaitGroup
+			for _, m := range slices.Repeat(c.connect(senders, habit{rtt: rtt}), int(work.Seconds())*capacity/senders) {
+				wg.Go(func() { assert.NoError(t, m.cli.Do(within(t, work+time.Second/2), c.host.ID(), app, exchangeOnce)) })
+			}
+			wg.Wait()
+			require.Zero(t, c.srv.Stats().Refused, "%v of work", work)
+		}, WithCapacity(capacity))
+	}
+}
+
 func TestCapacityGoesToCallsThatAreStillWanted(t *testing.T) {
 	scale.Heavy(t)
 	const capacity, senders, timeout = 30, 4, 2 * time.Second

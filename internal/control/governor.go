@@ -5,7 +5,10 @@ import "time"
 const (
 	// A message whose sender can as well wait at home is handed back after two
 	// turns, within these bounds. A sender of version 1.0.0 waits 30 s for an answer.
+	// A message whose deadline is within them keeps its place, which may be its only chance.
 	leastHandBack, mostHandBack = 4 * time.Second, 25 * time.Second
+	// longRoundTrip is the most that is allowed for a sender that has not measured its own.
+	longRoundTrip = 250 * time.Millisecond
 	// maxDebtTime is the most seconds of capacity that a sender can owe.
 	maxDebtTime = 60
 	// prioritySketchPart is the size of the main sketch, in priority sketches.
@@ -114,7 +117,7 @@ func (m *Message) lead() time.Duration {
 // verdict when that time is up.
 func (g *Governor) Timeout(now time.Duration, m *Message, limit time.Duration) (time.Duration, Verdict) {
 	verdict, law := TimedOut, g.classOf(&m.Origin).law
-	if m.Refusable {
+	if m.Refusable && (m.Timeout == 0 || m.Timeout > mostHandBack) {
 		_, share := law.rates(now)
 		back := min(max(leastHandBack, fromSeconds(2*m.Cost/m.Weight/share)), mostHandBack)
 		if m.peer != nil && m.peer.Len() <= g.keptTurns() {
@@ -131,7 +134,7 @@ func (g *Governor) Timeout(now time.Duration, m *Message, limit time.Duration) (
 		// The refusal is to reach the sender while it still listens.
 		back := m.RoundTrip + m.RoundTrip/4
 		if back == 0 {
-			back = m.Timeout / 16
+			back = min(m.Timeout/16, longRoundTrip)
 		}
 		if left := max(m.Timeout-back, 0); left < limit {
 			return left, Expired
