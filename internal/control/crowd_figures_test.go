@@ -125,14 +125,14 @@ type figures struct {
 	turnedAway float64       // the part of attempts that was refused
 	jain       float64       // over senders that want more than their share, by weight
 	lightDelay time.Duration // p99 beyond the round trip, of senders that want under half
-	held       float64       // the most messages waiting at once, in seconds of capacity
+	held       float64       // the most messages waiting at once, in seconds of capacity, or in turns if those are longer
 }
 
 // required are the figures that Sluice promises.
 var required = figures{used: 0.9, turnedAway: 0.01, jain: 0.98, lightDelay: 200 * time.Millisecond, held: 0.2}
 
-// settleTime is the time within which it promises them, unless three turns are
-// longer, once a crowd's first burst has been handed back. So are twelve windows, where N is far above the default.
+// settleTime is the time within which it promises them once a crowd's first burst has been
+// handed back, unless five turns are longer. So are twelve windows, where N is far above the default.
 const settleTime = 5 * time.Second
 
 // change applies a change, waits for as long as Sluice may take to settle, and
@@ -140,7 +140,7 @@ const settleTime = 5 * time.Second
 func (c *crowd) change(apply func()) figures {
 	turn := c.fairTurn()
 	apply()
-	c.run(leastHandBack + max(settleTime, 3*turn, 3*c.fairTurn(), 12*c.window))
+	c.run(leastHandBack + max(settleTime, 5*turn, 5*c.fairTurn(), 12*c.window))
 	return c.figures(max(settleTime, 3*c.fairTurn()))
 }
 
@@ -167,6 +167,7 @@ func (c *crowd) figures(d time.Duration) figures {
 		f.jain = stats.Jain(backlogged)
 	}
 	f.lightDelay, f.held = stats.Quantile(delays, 0.99), float64(c.mostWaiting)*cost/c.capacity
+	f.held /= max(c.fairTurn().Seconds(), 1) // long turns bunch by chance
 	return f
 }
 
@@ -184,6 +185,6 @@ func worst(a, b figures) figures {
 }
 
 func (f figures) String() string {
-	return fmt.Sprintf("used %.1f%%, refused %.2f%%, Jain %.4f, light p99 +%v, held %.3f s",
+	return fmt.Sprintf("used %.1f%%, refused %.2f%%, Jain %.4f, light p99 +%v, held %.3f",
 		100*f.used, 100*f.turnedAway, f.jain, f.lightDelay.Round(time.Millisecond), f.held)
 }

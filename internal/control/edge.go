@@ -20,6 +20,8 @@ type Edge struct {
 	// that knows no share need not hold back.
 	eager bool
 	heard bool // since the latest silence
+	// keptWaiting means that the latest feedback answered a message, which had been held.
+	keptWaiting bool
 
 	roundTrip, recheck time.Duration
 }
@@ -89,7 +91,10 @@ func (e *Edge) Send(now time.Duration) (t Turn) {
 	if e.paper != nil {
 		t.Probability, t.Shed = e.paper.Send(now), true
 	} else {
-		t = e.pacer.Send(now)
+		// A sender that comes back from the room before its turn is not light after all.
+		p := &e.pacer
+		p.held = p.held || e.keptWaiting && p.share*inSeconds(now-p.sentAt) < p.cost.or(1)
+		t, e.keptWaiting = p.Send(now), false
 	}
 	t.At, t.RoundTrip = now, e.roundTrip
 	inFlight := e.Rate(now) * inSeconds(roundTrips*e.roundTrip)
@@ -136,6 +141,7 @@ func (e *Edge) Hear(now time.Duration, a *Answer, newRand func() *rand.Rand) {
 			e.roundTrip += min(sample-e.roundTrip, e.roundTrip) / roundTripGain
 		}
 	}
+	e.keptWaiting = a.Held && a.Count > 0
 	// A light sender whose one message was held by a crowd keeps its burst.
 	if a.Held = a.Held && (a.Last.Stale || a.Last.Backlogged || a.Last.Number < e.pacer.sent && a.Count > 0); a.Query {
 		if a.Held = true; a.Share < 3*e.pacer.share {

@@ -132,9 +132,7 @@ func TestCapacityChangesWhileRunning(t *testing.T) {
 		c.change(func() { c.add(senders, sender{workers: 256}) })
 		for _, capacity := range []float64{500, 2000, 50, 3000} {
 			f := c.change(func() { c.setCapacity(capacity) })
-			limit := required
-			limit.held = max(limit.held, float64(senders)/15/capacity)
-			f.check(t, limit, fmt.Sprintf("%d senders, capacity %g", senders, capacity))
+			f.check(t, required, fmt.Sprintf("%d senders, capacity %g", senders, capacity))
 		}
 	}
 }

@@ -97,7 +97,10 @@ func (p *Pacer) expired(now time.Duration) bool { return now-p.heardAt > p.param
 // Delay returns how long the next message must wait: zero if it may go now.
 // Feedback changes the answer, and so may the expiry of feedback.
 func (p *Pacer) Delay(now time.Duration) time.Duration {
-	p.sentAt, p.heardAt = min(p.sentAt, now), min(p.heardAt, now) // if the clock went back
+	if now < p.sentAt { // the clock went back, and the debt may be long paid
+		p.sentAt, p.credit = now, max(p.credit, 0)
+	}
+	p.heardAt = min(p.heardAt, now)
 	rested := now - p.sentAt
 	delay := p.pause - (now - p.heardAt)
 	if p.credit < 0 {

@@ -69,8 +69,10 @@ func TestShareSettlesAcrossTheRange(t *testing.T) {
 		t.Run(fmt.Sprintf("N=%g", size), func(t *testing.T) {
 			var all []figures
 			for _, l := range loads(uint64(seed), 4) {
+				limit := required
+				limit.held += idleCredit / l.capacity // the queue that keeps a slow server busy
 				c := l.play(uint64(seed), windowFor(size), func(phase string, f figures) {
-					f.check(t, required, fmt.Sprintf("%+v %s", l, phase))
+					f.check(t, limit, fmt.Sprintf("%+v %s", l, phase))
 					all = append(all, f)
 				})
 				assert.LessOrEqual(t, c.mostExcess, burstBound(l.capacity, 1), "%+v", l)
@@ -123,6 +125,31 @@ func TestShareMatchesFairQueueWithoutQueueing(t *testing.T) {
 		all[seed].check(t, goal, fmt.Sprint("seed ", seed))
 	}
 	logSpread(t, all)
+}
+
+// Light senders come at random, and only a queue can fill the gaps that they leave.
+func TestSlowServerStaysBusy(t *testing.T) {
+	for _, capacity := range []float64{10, 25, 50, 100} {
+		c := newCrowd(1, capacity, defaultWindow)
+		c.add(4, sender{rate: capacity / 40})
+		c.change(func() { c.add(8, sender{workers: Burst}) })
+		c.measure(fromSeconds(10_000 / capacity))
+		assert.Greater(t, c.used(), 0.98, "at %g a second", capacity)
+	}
+}
+
+// Senders of one message at a time wait in the room before they feel their share. The
+// law must not count them again when they move home.
+func TestCrowdLeavesTheServerBusyWhileItSettles(t *testing.T) {
+	for _, l := range []load{{capacity: 300, senders: 500}, {capacity: 50, senders: 20}, {capacity: 10, senders: 100}} {
+		for _, workers := range []int{1, 2, Burst} {
+			c := newCrowd(1, l.capacity, defaultWindow)
+			c.add(l.senders, sender{workers: workers})
+			c.run(time.Second)
+			c.measure(10 * c.fairTurn())
+			assert.Greater(t, c.used(), 0.95, "%+v, %d workers", l, workers)
+		}
+	}
 }
 
 func TestLoneSenderGetsTheCapacity(t *testing.T) {

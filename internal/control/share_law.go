@@ -18,8 +18,9 @@ const (
 	// stalledPart is the part of a correction's time that a stalled message is
 	// taken to have waited in its stream.
 	stalledPart = 1.0 / 8
-	// chanceWait is a wait that a server near its capacity has by chance.
-	chanceWait = 20 * time.Millisecond
+	// Messages come unevenly, so a server stays busy only with a short queue. A wait
+	// behind an idle sender's credit is put down to chance, within these bounds.
+	leastChance, mostChance = 20 * time.Millisecond, 500 * time.Millisecond
 	// While plain peers wait in the room, whatever the others leave is theirs. So
 	// only contestedPart of the demand is counted then: the share errs upward, and
 	// the order of the room decides. A subnet always counts subnetPart of its own.
@@ -80,16 +81,10 @@ func (l *shareLaw) count(now time.Duration, d *demand) bool {
 	a.Cost, a.Weight = lesser(d.cost, Burst*instalment(l.tuning.Capacity)), d.Weight
 	n, prompt := 1.0, m != nil && (m.Trusted || d.first && m.behind < m.Cost/2 && !m.Stalled && (m.Paced || m.Waited == 0))
 	if prompt {
-		// It is told to slow down by its excess, which is no fall in its demand.
-		a.Ping = m.Ping
-		if share := l.shareOf(l.share, d.Weight); !m.Backlogged && m.Waited > chanceWait {
-			// The share does not bind it yet. It wanted all of it while it waited,
-			// but would not have sent more than that in all.
-			n = lesser(1+l.waitOf(m)*share/m.Cost, share/m.Rate)
-		} else {
-			n += l.excess(m, l.waitOf(m))
+		if a.Ping = m.Ping; m.Waited > 0 || m.Stalled {
+			// A sender that is told "held" is about to lose its burst.
+			n, a.Backlogged = l.demandOf(m), m.Backlogged || m.Paced && m.Waited > burstTime
 		}
-		n = lesser(n, Burst)
 	} else {
 		l.advance(now)
 		a.Backlogged = true
@@ -106,13 +101,24 @@ func (l *shareLaw) count(now time.Duration, d *demand) bool {
 	return prompt
 }
 
+// demandOf returns how many messages a sender's only one stands for, after it has waited.
+// Its sender is told to slow down by its excess, which is no fall in its demand. But
+// it wants no more than its share of the time since its previous message.
+func (l *shareLaw) demandOf(m *Message) float64 {
+	share, wait := l.shareOf(l.share, m.Weight), l.waitOf(m)
+	if !m.Backlogged && wait > 0 { // the share does not bind it yet, and it wanted all of that while it waited
+		return within(lesser(1+wait*share/m.Cost, share/m.Rate), 0, Burst)
+	}
+	return within(lesser(1+l.excess(m, wait), share/m.Rate), 1, Burst)
+}
+
 // advise gives the sender its share, less what works off its own wait. Under long
 // turns that puts its next message one turn after this one's start.
 func (l *shareLaw) advise(now time.Duration, m *Message) {
 	l.advance(now)
 	l.share = l.rate(now)
 	share := l.shareOf(l.share, m.Weight)
-	switch wait := greater(l.waitOf(m), m.behind/share-inSeconds(chanceWait)); {
+	switch wait := greater(l.waitOf(m), m.behind/share-l.chance(m)); {
 	case m.Sender != m.Peer:
 		share = l.divide(now, m, share)
 	case m.Verdict == HandedBack:
@@ -156,11 +162,18 @@ func (l *shareLaw) shareOf(share, weight float64) float64 {
 
 // sizeOf returns the cost that a turn of m's sender is for. One small message does not
 // show that its others are.
-func (l *shareLaw) sizeOf(m *Message) float64 { return greater(m.Cost, l.Size()*lesser(m.Weight, 1)) }
+func (l *shareLaw) sizeOf(m *Message) float64 { return greater(m.Cost, l.usualSize(m)) }
+
+func (l *shareLaw) usualSize(m *Message) float64 { return l.Size() * lesser(m.Weight, 1) }
 
 // waitOf returns the seconds that m has waited beyond what chance explains.
 func (l *shareLaw) waitOf(m *Message) float64 {
-	return greater(inSeconds(m.Waited-chanceWait), 0)
+	return greater(inSeconds(m.Waited)-l.chance(m), 0)
+}
+
+// chance returns the seconds that m may wait by chance at a busy server.
+func (l *shareLaw) chance(m *Message) float64 {
+	return within(idleCredit*l.usualSize(m)/l.tuning.Capacity, inSeconds(leastChance), inSeconds(mostChance))
 }
 
 // excess returns a wait as a part of the time in which m's sender is to work it off.
