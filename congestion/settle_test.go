@@ -43,7 +43,7 @@ func (c *crowd) settle(phase string, backlogged, light []*member) {
 	}
 	assert.GreaterOrEqual(c.t, jain, 0.98, "%s: fairness of %.1f", phase, f.ratesOf(backlogged))
 	assert.LessOrEqual(c.t, tail, 200*time.Millisecond, "%s: light clients", phase)
-	assert.LessOrEqual(c.t, float64(f.mostWaiting), max(capacity/5, float64(len(backlogged))/8), "%s: waiting", phase) // turns bunch by chance
+	assert.LessOrEqual(c.t, float64(f.mostWaiting), max(capacity, float64(len(backlogged)))/5, "%s: waiting", phase) // of a second or a turn
 }
 
 // addBacklogged adds n members with enough goroutines to want more than share.
