@@ -34,9 +34,9 @@ const (
 	// callers is how many calls each sender has under way. It is well above a
 	// round trip of any share here, so only pacing keeps them out of the room.
 	callers = 32
-	// emptyRoom is the mean number of waiting messages that counts as next to nothing.
-	// It is not 0, since the turns of several senders can fall together.
-	emptyRoom = 2.0
+	// shortQueue is the mean number of waiting messages that the law leaves alone,
+	// since a server with no queue at all falls idle (docs/share.md).
+	shortQueue = 4.0
 )
 
 // scenario is a server and its senders, each of which always has more to send.
@@ -179,7 +179,7 @@ func TestMinimalSenderGetsItsShare(t *testing.T) {
 				require.GreaterOrEqual(t, r.shares[i], 0.95, "share of sender %d", i)
 				require.Less(t, r.refused[i], 0.01, "refusals of sender %d", i)
 			}
-			require.Less(t, r.waiting, emptyRoom)
+			require.Less(t, r.waiting, shortQueue)
 		})
 	}
 }
@@ -189,7 +189,7 @@ func TestMinimalSenderGetsItsShare(t *testing.T) {
 func TestUnpacedSenderFillsTheRoom(t *testing.T) {
 	r := scenario{capacity: 50, minimal: []time.Duration{100 * ms}, unpaced: true}.run(t)
 	require.GreaterOrEqual(t, r.shares[0], 0.95)
-	require.Greater(t, r.waiting, 10*emptyRoom)
+	require.Greater(t, r.waiting, 5*shortQueue)
 }
 
 func TestSenderImportsNothingOfSluice(t *testing.T) {
