@@ -118,7 +118,7 @@ func (l *shareLaw) advise(now time.Duration, m *Message) {
 	l.advance(now)
 	l.share = l.rate(now)
 	share := l.shareOf(l.share, m.Weight)
-	switch wait := greater(l.waitOf(m), m.behind/share-l.chance(m)); {
+	switch wait := l.beyondChance(m, greater(inSeconds(m.Waited), m.behind/share)); {
 	case m.Sender != m.Peer:
 		share = l.divide(now, m, share)
 	case m.Verdict == HandedBack:
@@ -168,12 +168,13 @@ func (l *shareLaw) usualSize(m *Message) float64 { return l.Size() * lesser(m.We
 
 // waitOf returns the seconds that m has waited beyond what chance explains.
 func (l *shareLaw) waitOf(m *Message) float64 {
-	return greater(inSeconds(m.Waited)-l.chance(m), 0)
+	return l.beyondChance(m, inSeconds(m.Waited))
 }
 
-// chance returns the seconds that m may wait by chance at a busy server.
-func (l *shareLaw) chance(m *Message) float64 {
-	return within(idleCredit*l.usualSize(m)/l.tuning.Capacity, inSeconds(leastChance), inSeconds(mostChance))
+// beyondChance returns a wait less the seconds that m may wait by chance at a busy server.
+func (l *shareLaw) beyondChance(m *Message, wait float64) float64 {
+	chance := within(idleCredit*l.usualSize(m)/l.tuning.Capacity, inSeconds(leastChance), inSeconds(mostChance))
+	return greater(wait-chance, 0)
 }
 
 // excess returns a wait as a part of the time in which m's sender is to work it off.
