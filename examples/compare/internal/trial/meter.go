@@ -139,20 +139,20 @@ func (h meteredHost) watch(handler network.StreamHandler) network.StreamHandler 
 	}
 }
 
-// meteredStream remembers the first byte that was read from it.
+// meteredStream remembers the kind of its first frame, if it speaks Sluice's protocol.
 type meteredStream struct {
 	network.Stream
-	first []byte
+	first wire.Kind // zero until a byte is read
 }
 
 func (s *meteredStream) Read(p []byte) (int, error) {
 	n, err := s.Stream.Read(p)
-	if n > 0 && s.first == nil {
-		s.first = []byte{p[0]}
+	if n > 0 && s.first == 0 {
+		s.first = wire.Kind(p[0])
 	}
 	return n, err
 }
 
 func (s *meteredStream) isQuery() bool {
-	return hostcompat.IsPrefixed(s.Protocol()) && s.first != nil && wire.Kind(s.first[0]) == wire.KindQuery
+	return hostcompat.IsPrefixed(s.Protocol()) && s.first == wire.KindQuery
 }
